@@ -1,0 +1,78 @@
+"""Generalized gamma, GEV and generalized F distributions for JAX and NumPyro.
+
+The names in `__all__`, and what the reference documents under them, are the public interface.
+Each loads on first use, so `import ggjax` costs nothing and changes no JAX setting.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ggjax import conversions, datasets, genf, gengamma, gev, plots, stacy
+    from ggjax.distributions import (
+        Censored,
+        GeneralizedExtremeValue,
+        GeneralizedF,
+        GeneralizedGamma,
+        StacyGamma,
+        Truncated,
+    )
+    from ggjax.regression import Fit, FitWarning, compare, fit, kaplan_meier, lr_test
+    from ggjax.regression.bayes import BayesFit, fit_bayes
+    from ggjax.tables import read_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BayesFit",
+    "Censored",
+    "Fit",
+    "FitWarning",
+    "GeneralizedExtremeValue",
+    "GeneralizedF",
+    "GeneralizedGamma",
+    "StacyGamma",
+    "Truncated",
+    "compare",
+    "conversions",
+    "datasets",
+    "fit",
+    "fit_bayes",
+    "genf",
+    "gengamma",
+    "gev",
+    "kaplan_meier",
+    "lr_test",
+    "plots",
+    "read_table",
+    "stacy",
+]
+
+_SUBMODULES = ("conversions", "datasets", "genf", "gengamma", "gev", "plots", "stacy")
+_HOMES = {
+    "distributions": (
+        "Censored",
+        "GeneralizedExtremeValue",
+        "GeneralizedF",
+        "GeneralizedGamma",
+        "StacyGamma",
+        "Truncated",
+    ),
+    "regression": ("Fit", "FitWarning", "compare", "fit", "kaplan_meier", "lr_test"),
+    "regression.bayes": ("BayesFit", "fit_bayes"),
+    "tables": ("read_table",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return import_module(f"ggjax.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"ggjax.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'ggjax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

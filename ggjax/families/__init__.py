@@ -1,0 +1,1 @@
+"""The laws as pure functions. Private: use `ggjax.gengamma` and its siblings."""

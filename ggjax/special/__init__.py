@@ -1,0 +1,1 @@
+"""Log-space special functions behind the laws. Private."""
