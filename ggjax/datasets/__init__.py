@@ -47,4 +47,4 @@ def load(name: str) -> pd.DataFrame:
     import pandas as pd
 
     with files(__name__).joinpath(f"{describe(name).name}.csv").open("rb") as stream:
-        return pd.read_csv(stream, float_precision="round_trip")
+        return pd.read_csv(stream)
