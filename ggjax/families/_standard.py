@@ -1,0 +1,71 @@
+"""The standard laws, of W = (log T - mu)/sigma, on which the families and regression rest."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ggjax.special import _gamma_inverse, _incomplete_gamma, _textbook
+from ggjax.special._quantile import quantile_function
+
+
+class StandardLaw(NamedTuple):
+    """A law with no location or scale. Arguments are finite, valid, and of one float type.
+
+    A shape that is one number should stay unbroadcast: the kernels then skip what it does not need.
+
+    Attributes:
+        logpdf: `(w, *shapes)`.
+        log_tail: `(w, *shapes, upper)`: log S where `upper` is true, and log F elsewhere.
+        loghazard: `(w, *shapes)`.
+        quantile: `(log_p, *shapes, upper)`: the w at which `log_tail` is `log_p`.
+    """
+
+    logpdf: Callable[..., Array]
+    log_tail: Callable[..., Array]
+    loghazard: Callable[..., Array]
+    quantile: Callable[..., Array]
+
+
+def _with_side(function: Callable[..., Array], count: int) -> Callable[..., Array]:
+    """Let `upper` follow the `count` numeric arguments by position or by name."""
+
+    def call(*args: Array, upper: Array | bool | None = None) -> Array:
+        side = args[count] if upper is None else upper
+        return function(*args[:count], jnp.asarray(side, bool))
+
+    return call
+
+
+def standard_law(
+    shapes: int,
+    logpdf: Callable[..., Array],
+    log_tail: Callable[..., Array],
+    log_tail_ratio: Callable[..., Array],
+    solve: Callable[..., Array],
+) -> StandardLaw:
+    """Assemble a law from its kernels, whose last argument says which tail is meant."""
+    return StandardLaw(
+        logpdf,
+        _with_side(log_tail, 1 + shapes),
+        lambda *args: log_tail_ratio(*args, jnp.asarray(True)),
+        _with_side(quantile_function(solve, log_tail), 1 + shapes),
+    )
+
+
+GENGAMMA = standard_law(
+    1,
+    _incomplete_gamma.logpdf,
+    _incomplete_gamma.log_tail,
+    _incomplete_gamma.log_tail_ratio,
+    _gamma_inverse.solver(_incomplete_gamma.kernel),
+)
+GENGAMMA_SECOND_ORDER = GENGAMMA
+GENGAMMA_TEXTBOOK = standard_law(
+    1,
+    _incomplete_gamma.logpdf,
+    _textbook.log_tail,
+    lambda *args: _textbook.kernel(*args)[1],
+    _gamma_inverse.solver(_textbook.kernel),
+)

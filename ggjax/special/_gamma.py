@@ -1,0 +1,96 @@
+"""Log-gamma with its leading terms taken out, as functions of ε = 1/k, smooth down to ε = 0."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ggjax.special._coefficients import RECIPROCAL_GAMMA, STIRLING
+from ggjax.special._stable import (
+    by_precision,
+    exprel,
+    horner,
+    log1p,
+    log1p_excess,
+    log1p_ratio,
+    terms,
+)
+
+
+def _shift(like: Array) -> int:
+    """The argument from which Stirling's series is exact to rounding."""
+    return terms(like, 8, 3)
+
+
+def _stirling_series(epsilon: Array) -> Array:
+    return epsilon * horner(STIRLING[: terms(epsilon, 9, 5)], epsilon * epsilon)
+
+
+def stirling_remainder(epsilon: Array) -> Array:
+    """log Γ(k) - (k - ½)·log k + k - log(2π)/2 at k = 1/ε."""
+    n = _shift(epsilon)
+    large = epsilon < 0.8 / n
+    k = 1 / jnp.where(large, 1, epsilon)
+    # Γ(k) = Γ(k + n)/(k(k + 1)…(k + n - 1)). The product is a polynomial in k.
+    rising = horner(np.poly(-np.arange(1.0, n))[::-1], k) / (k + n) ** (n - 1)
+    shifted = (k + 0.5) * log1p(n / k) - n - jnp.log(rising)
+    series = _stirling_series(jnp.where(large, epsilon, 1 / (k + n)))
+    return series + jnp.where(large, 0, shifted)
+
+
+def digamma_gap(epsilon: Array) -> Array:
+    """k·(log k - ψ(k)) at k = 1/ε, which is 1/2 at ε = 0."""
+    return 0.5 + jax.jvp(stirling_remainder, (epsilon,), (epsilon,))[1]
+
+
+def _stirling_difference(epsilon: Array, ratio: Array) -> Array:
+    """The remainder at (1 + ratio)/ε less that at 1/ε, without cancellation."""
+    x, y = epsilon / (1 + ratio), epsilon
+    square = x * x
+    value, divided = jnp.zeros_like(x), jnp.zeros_like(x)
+    for coefficient in STIRLING[: terms(x, 9, 5)][::-1]:
+        value, divided = value * square + coefficient, divided * (y * y) + value
+    return -ratio * x * (value + y * (x + y) * divided)
+
+
+def log_gamma_ratio(square: Array, ratio: Array, epsilon: Array) -> Array:
+    """log Γ(k + a) - log Γ(k) - a·log k, to full relative precision as a goes to 0.
+
+    The arguments are a²/k, a/k and 1/k, which stay finite in the normal limit.
+    """
+    n = _shift(ratio)
+    growth = 1 + n * epsilon
+    moved = ratio / growth
+    shifted = square / growth * log1p_excess(moved) - log1p(moved) / 2
+    shifted += _stirling_difference(epsilon / growth, moved) + n * ratio * log1p_ratio(n * epsilon)
+    return lax.fori_loop(0, n, lambda j, total: total - log1p(ratio / (1 + j * epsilon)), shifted)
+
+
+def log_gamma_1p(k: Array) -> Array:
+    """log Γ(1 + k) for k in [0, 1], to full relative precision at 0."""
+    return -log1p(k * horner(RECIPROCAL_GAMMA[: terms(k, 27, 15)], k))
+
+
+def cumulant(s: Array, Q: Array) -> Array:
+    """log E[exp(sW)] for the standard generalized gamma, where 1 + sQ > 0."""
+    return log_gamma_ratio(s * s, s * Q, Q * Q)
+
+
+def log_gamma_difference(order: int, ratio: Array, epsilon: Array) -> Array:
+    """The forward difference of log Γ at k = 1/ε with step a = k·ratio, divided by a²/k.
+
+    `order` is 2 or more, and 1 + order·ratio > 0. Differencing would cancel for a short step, so
+    this is Malmstén's integral, whose integrand has one sign, by the trapezoid rule in log τ.
+    """
+    spacing = 0.2
+    nodes = np.exp(np.arange(4.2, -by_precision(ratio, 52, 32), -spacing)).astype(ratio.dtype)
+    rate = 1 + order * jnp.where(ratio < 0, ratio, 0)
+    step = jnp.where(ratio < 0, -ratio, ratio)  # exprel(x) = eˣ·exprel(-x) moves growth into `rate`
+
+    def add(total: Array, node: Array) -> tuple[Array, None]:
+        tau = node / rate
+        bump = exprel(-step * tau)
+        weight = jnp.exp(-node) * tau * bump**2 / exprel(-epsilon * tau)
+        return total + weight * (-ratio * tau * bump) ** (order - 2), None
+
+    return spacing * lax.scan(add, jnp.zeros_like(ratio + epsilon), nodes)[0]

@@ -1,0 +1,157 @@
+"""The density and tails of the standard generalized gamma, in log space and at a bounded cost.
+
+W is such that k·exp(QW) ~ Gamma(k) with k = Q⁻². Everything is written in (w, Q): forming
+x = k·exp(Qw) would lose w when Q is small. Below, t = Qw and λ = eᵗ.
+
+Each regime computes the *near* tail, the one that leads away from the middle of the law, and its
+ratio f/tail. The other tail is its complement. By F(w; Q) = S(-w; -Q), the near tail is always
+S(u; p) with (u, p) = ±(w, Q): the gamma variable's upper tail if p > 0 and its lower if p < 0.
+"""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ggjax.special._autodiff import branch, forward_mode, tail_and_hazard
+from ggjax.special._coefficients import TEMME
+from ggjax.special._gamma import log_gamma_1p, stirling_remainder
+from ggjax.special._recurrences import BLOCK, continued_fraction, hypergeometric_sum
+from ggjax.special._stable import (
+    LOG_SQRT_2PI,
+    by_precision,
+    log,
+    log1mexp,
+    log1p,
+    phi_series,
+    terms,
+)
+
+# The gamma variable below which the small-shape series serves, and above which the fraction does.
+SERIES_LIMIT = 2.0
+
+
+def _log_density(w: Array, Q: Array) -> Array:
+    """log f = -log(2π)/2 - e(Q²) - (λ - 1 - t)/Q², with e Stirling's remainder."""
+    t = Q * w
+    drop = jnp.where(jnp.abs(t) < 1, w * w * phi_series(t), (jnp.exp(t) - 1 - t) * (1 / (Q * Q)))
+    return -(LOG_SQRT_2PI + stirling_remainder(Q * Q)) - drop
+
+
+def _fraction(w: Array, Q: Array, right: Array, length: Array | int) -> tuple[Array, Array]:
+    """f/tail as (factor, exponent), by DLMF 8.9.2 contracted (p > 0) or DLMF 8.9.1's kin (p < 0).
+
+    With m = (λ - 1)/p, the upper tail has bₙ = m + (2n + 1)p and aₙ = n(1 - np²), and the lower
+    has bₙ = m - np and aₙ = nλ. At p = 0 both are Laplace's fraction for the normal law.
+    """
+    # Past the cap f/tail is λ/p to rounding, so the rest of t goes straight to its logarithm.
+    t, cap = Q * w, by_precision(w, 80, 40)
+    rise = jnp.exp(jnp.where(t < cap, t, cap)) - 1
+    m = jnp.where(jnp.abs(t) < 1, w * (1 + t * phi_series(t)), rise * (1 / Q))
+    scale = lax.stop_gradient(1 / (1 + jnp.abs(m) + jnp.abs(Q)))
+    signed = jnp.where(right, scale, -scale)
+    m, p = m * signed, Q * signed
+
+    def step(n: Array) -> tuple[Array, Array]:
+        upper = p > 0
+        b = m + p * jnp.where(upper, 2 * n - 1, 1 - n)
+        return b, n * (scale * scale + p * jnp.where(upper, -n * p, m))
+
+    # The rest of the fraction grows by about `drift` a term. Allowing for that saves 20 terms.
+    last = jnp.asarray(length + 1, w.dtype)
+    b, a = step(last)
+    drift = jnp.where(p > 0, p + jnp.sqrt((scale * scale + p * m) * (0.25 / last)), -p)
+    rest = (b - drift) / 2 + jnp.sqrt((b + drift) ** 2 / 4 + a)
+    return continued_fraction(step, length, rest) / scale, jnp.where(t < cap, 0, t - cap)
+
+
+def _temme_sum(eta: Array, epsilon: Array) -> Array:
+    """Σ εᵐ·gₘ(η)."""
+    table = np.array(TEMME, eta.dtype)[: terms(eta, 10, 5), : terms(eta, 20, 12)][::-1, ::-1]
+
+    def collapse(orders: Array | np.ndarray) -> Array:
+        total = jnp.asarray(orders[0])
+        for order in range(1, len(table)):
+            total = total * epsilon + orders[order]
+        return total
+
+    def add(total: Array, column: Array) -> tuple[Array, None]:
+        return total * eta + (collapse(column) if epsilon.ndim else column), None
+
+    columns = table.T if epsilon.ndim else collapse(table)  # one Q: one polynomial in η
+    return lax.scan(add, jnp.zeros_like(eta), columns, unroll=1 if epsilon.ndim else BLOCK)[0]
+
+
+def _temme(w: Array, Q: Array, right: Array, log_density: Array) -> tuple[Array, Array]:
+    """Where the uniform expansion (DLMF 8.12) holds, and f/tail by it.
+
+    S = erfc(z/√2)/2 + f·Q·Σ Q²ᵐ·gₘ(Qz), with z²/2 = (λ - 1 - t)/Q².
+    """
+    z = w * jnp.sqrt(2 * phi_series(Q * w))
+    eta = Q * z
+    holds = (jnp.abs(Q * w) < 1) & (jnp.abs(z) < by_precision(w, 6, 3))
+    holds &= jnp.abs(eta) < by_precision(w, 0.65, 0.8)
+    side = jnp.where(right, 1, -1).astype(w.dtype)
+    normal = lax.erfc(side * z * math.sqrt(0.5)) / 2 * jnp.exp(-log_density)
+    return holds, 1 / (normal + side * Q * _temme_sum(eta, Q * Q))
+
+
+def _small_shape(w: Array, Q: Array) -> tuple[Array, Array]:
+    """The gamma variable's log lower tail and log(f/tail) for k < 1 and x < 2, by DLMF 8.7.3.
+
+    P = xᵏ/Γ(1 + k)·(1 + k·Σ (-x)ⁿ/((k + n)·n!)). Each factor's logarithm is of order k and is
+    computed to that precision, so the complement keeps its digits however small k is.
+    """
+    k = 1 / (Q * Q)
+    log_k = jnp.log(k)
+    x = k * jnp.exp(Q * w)
+
+    def ratio(n: Array) -> tuple[Array, Array]:
+        return -x * (k + (n - 1)), (k + n) * n
+
+    log_sum = log1p(hypergeometric_sum(ratio, terms(w, 24, 16), x))
+    return w / Q + (k * log_k - log_gamma_1p(k)) + log_sum, log_k / 2 - x - log_sum
+
+
+def chosen_tail(
+    log_near: Array, log_ratio: Array, log_density: Array, is_near: Array
+) -> tuple[Array, Array]:
+    """The log tail and log(f/tail) that were asked for, given those of the near tail."""
+    log_far = log1mexp(log_near)
+    return (
+        jnp.where(is_near, log_near, log_far),
+        jnp.where(is_near, log_ratio, log_density - log_far),
+    )
+
+
+def kernel(w: Array, Q: Array, upper: Array) -> tuple[Array, Array]:
+    """log S and log(f/S) where `upper`, and log F and log(f/F) elsewhere."""
+    epsilon = Q * Q
+    log_density = _log_density(w, Q)
+    # The sides change at the mode, x = k, or at the series' limit when that is further out.
+    right = w >= jnp.where(SERIES_LIMIT * epsilon > 1, jnp.log(SERIES_LIMIT * epsilon) / Q, 0)
+    near_normal = epsilon < by_precision(w, 0.05, 0.16)
+    length: Array | int = terms(w, 36, 16)
+    if Q.ndim == 0:  # the fraction is slow only in the middle, which Temme's expansion covers
+        length = jnp.where(near_normal, terms(w, 16, 12), length)
+    factor, exponent = _fraction(w, Q, right, length)
+
+    def with_temme() -> Array:
+        return jnp.where(*_temme(w, Q, right, log_density), factor)
+
+    log_ratio = log(branch(near_normal, with_temme, lambda: factor)) + exponent
+    near = jnp.where(log_density == -jnp.inf, log_density, log_density - log_ratio), log_ratio
+
+    def with_small_shape() -> tuple[Array, Array]:
+        lower = right == (Q < 0)
+        log_tail, log_ratio = _small_shape(w, Q)
+        return jnp.where(lower, log_tail, near[0]), jnp.where(lower, log_ratio, near[1])
+
+    return chosen_tail(
+        *branch(epsilon > 1, with_small_shape, lambda: near), log_density, right == upper
+    )
+
+
+logpdf = forward_mode(_log_density)
+log_tail, log_tail_ratio = tail_and_hazard(kernel)

@@ -1,0 +1,56 @@
+"""Continued fractions and series, evaluated backward in short rolled loops.
+
+XLA fuses a pass into one vector loop, for the value and for each tangent. Unrolled whole, a
+recurrence waits on its own latency, loses that fusion when differentiated, and compiles slowly.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+_Step: TypeAlias = Callable[[Array], tuple[Array, Array]]
+
+# Terms a pass. Lengths are multiples of it, and a product of this many terms must not overflow.
+BLOCK = 4
+
+
+def _backward(
+    one_pass: Callable[[Array, Array], Array], length: Array | int, start: Array
+) -> Array:
+    passes = length // BLOCK
+    return lax.fori_loop(
+        0,
+        passes,
+        lambda done, value: one_pass(jnp.asarray((passes - done) * BLOCK, value.dtype), value),
+        start,
+    )
+
+
+def continued_fraction(step: _Step, length: Array | int, start: Array) -> Array:
+    """b₀ + a₁/(b₁ + … + a_length/start), where `step(n)` gives (bₙ₋₁, aₙ)."""
+
+    def one_pass(top: Array, value: Array) -> Array:
+        b, a = step(top)
+        numerator, denominator = b * value + a, value
+        for offset in range(1, BLOCK):
+            b, a = step(top - offset)
+            numerator, denominator = b * numerator + a * denominator, numerator
+        return numerator / denominator
+
+    return _backward(one_pass, length, start)
+
+
+def hypergeometric_sum(step: _Step, length: int, like: Array) -> Array:
+    """r₁ + r₁r₂ + r₁r₂r₃ + …, where `step(n)` gives the numerator and denominator of rₙ."""
+
+    def one_pass(top: Array, value: Array) -> Array:
+        above, denominator = step(top)
+        numerator = above * (1 + value)
+        for offset in range(1, BLOCK):
+            above, below = step(top - offset)
+            numerator, denominator = above * (denominator + numerator), below * denominator
+        return numerator / denominator
+
+    return _backward(one_pass, length, jnp.zeros_like(like))

@@ -1,0 +1,135 @@
+"""Elementary functions that keep their digits, and their derivatives, where the plain ones cancel.
+
+All are safe under both modes of differentiation.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+LOG_2 = math.log(2)
+LOG_SQRT_2PI = math.log(2 * math.pi) / 2
+
+log = jnp.log
+expm1 = jnp.expm1
+
+
+def by_precision(like: Array, double: float, single: float) -> float:
+    """Choose a constant by the float type of `like`."""
+    return double if like.dtype == jnp.float64 else single
+
+
+def terms(like: Array, double: int, single: int) -> int:
+    """Choose the length of a series by the float type of `like`."""
+    return int(by_precision(like, double, single))
+
+
+def horner(coefficients: Sequence[float], x: Array) -> Array:
+    """Σ coefficients[n]·xⁿ, for constant coefficients."""
+    return _horner(tuple(map(float, coefficients)), x)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
+    total = lax.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = lax.add(lax.mul(total, x), x.dtype.type(coefficient))
+    return total
+
+
+@_horner.defjvp
+def _horner_jvp(
+    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
+    # A polynomial of its own: XLA cannot fuse a recurrence whose value and tangent are both live.
+    derivative = [n * c for n, c in enumerate(coefficients)][1:] or [0.0]
+    return _horner(coefficients, *primals), horner(derivative, *primals) * tangents[0]
+
+
+@jax.custom_jvp
+def exp(x: Array) -> Array:
+    """eˣ, with a slope of 0 once it overflows, so that an unused inf cannot become a NaN."""
+    return jnp.exp(x)
+
+
+@exp.defjvp
+def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = exp(*primals)
+    return value, jnp.where(value == jnp.inf, 0, value) * tangents[0]
+
+
+@jax.custom_jvp
+def log1p(x: Array) -> Array:
+    """log(1 + x). XLA's own is off by 3e-14 near x = -0.41 in JAX 0.10."""
+    y = lax.abs(1 + x)  # abs stops XLA from simplifying (1 + x) - 1
+    rounding = jnp.where((x > -0.5) & (x < 2), (x - (y - 1)) / y, 0)
+    return log(1 + x) + rounding
+
+
+log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+@jax.custom_jvp
+def log1mexp(x: Array) -> Array:
+    """log(1 - eˣ) for x ≤ 0, with one logarithm."""
+    power = jnp.exp(x)
+    near = x > -LOG_2
+    y = jnp.where(near, -expm1(x), 1 - power)
+    return log(y) + jnp.where(near, 0, ((1 - y) - power) / y)
+
+
+log1mexp.defjvps(lambda tangent, _, x: tangent * (jnp.exp(x) / expm1(x)))
+
+
+def phi_series(t: Array) -> Array:
+    """(eᵗ - 1 - t)/t² for |t| ≤ 1."""
+    return horner([1 / math.factorial(n + 2) for n in range(terms(t, 19, 11))], t)
+
+
+def phi(t: Array) -> Array:
+    """(eᵗ - 1 - t)/t², which is 1/2 at 0."""
+    near = jnp.abs(t) < 1
+    far = jnp.where(near, 1, t)
+    return jnp.where(near, phi_series(jnp.where(near, t, 0)), (jnp.exp(far) - 1 - far) / far / far)
+
+
+def exprel(t: Array) -> Array:
+    """(eᵗ - 1)/t, which is 1 at 0."""
+    near = jnp.abs(t) < 1
+    small, far = jnp.where(near, t, 0), jnp.where(near, 1, t)
+    return jnp.where(near, 1 + small * phi_series(small), (jnp.exp(far) - 1) / far)
+
+
+def _atanh_series(x: Array) -> tuple[Array, Array]:
+    """1/(2 + x) and (atanh(s) - s)/s³ at s = x/(2 + x), for |x| ≤ 0.4. log(1 + x) = 2·atanh(s)."""
+    inverse = 1 / (2 + x)
+    return inverse, horner([1 / (2 * n + 3) for n in range(terms(x, 15, 7))], (x * inverse) ** 2)
+
+
+def log1p_ratio_series(x: Array) -> Array:
+    """log(1 + x)/x for |x| ≤ 0.4."""
+    inverse, series = _atanh_series(x)
+    return 2 * inverse * (1 + (x * inverse) ** 2 * series)
+
+
+def log1p_ratio(x: Array) -> Array:
+    """log(1 + x)/x, which is 1 at 0."""
+    near = jnp.abs(x) < 0.4
+    far = jnp.where(near, 1, x)
+    return jnp.where(near, log1p_ratio_series(jnp.where(near, x, 0)), log1p(far) / far)
+
+
+def log1p_excess(x: Array) -> Array:
+    """((1 + x)·log(1 + x) - x)/x², which is 1/2 at 0."""
+    near = jnp.abs(x) < 0.4
+    small, far = jnp.where(near, x, 0), jnp.where(near, 1, x)
+    inverse, series = _atanh_series(small)
+    return jnp.where(
+        near,
+        inverse * (1 + 2 * small * (1 + small) * inverse**2 * series),
+        ((1 + 1 / far) * log1p(far) - 1) / far,
+    )
