@@ -1,0 +1,69 @@
+"""Errors and warnings that name the column, the rows and the values."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class FitWarning(UserWarning):
+    """Something about a fit needs attention: dropped rows, a flat likelihood, no convergence."""
+
+
+def warn(message: str) -> None:
+    """Issue a `FitWarning` that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+def shown(value: Any) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    return f"{value:.10g}" if isinstance(value, float) else repr(value)
+
+
+def listed(values: Any, limit: int = 5) -> str:
+    """The first few of `values`, and a count of the rest."""
+    values = values if hasattr(values, "shape") else list(values)
+    text = ", ".join(map(shown, values[:limit]))
+    return text + (f" and {len(values) - limit:,} more" if len(values) > limit else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_named(index: pd.Index, chosen: np.ndarray) -> str:
+    labels = index[chosen]
+    return f"row{'' if len(labels) == 1 else 's'} {listed(labels)}"
+
+
+def refuse_rows(bad: np.ndarray, index: pd.Index, problem: str, values: Any = None) -> None:
+    """Raise if any row is `bad`, naming the rows and, if given, their `values`."""
+    if bad.any():
+        found = "" if values is None else f" (found {listed(pd.unique(np.asarray(values)[bad]))})"
+        raise ValueError(f"{problem} in {rows_named(index, bad)}{found}")
+
+
+def unknown(kind: str, name: Any, known: Iterable[Any]) -> ValueError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    known = list(known)
+    folded = {str(option).casefold(): option for option in known}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f"did you mean {folded[near[0]]!r}?" if near else f"choose from {listed(known, 12)}"
+    return ValueError(f"there is no {kind} {name!r}" + (f"; {hint}" if known else ""))
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")

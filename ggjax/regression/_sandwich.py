@@ -1,0 +1,33 @@
+"""Sandwich standard errors (Huber 1967; White 1982), for independent rows or clusters."""
+
+import jax
+import numpy as np
+import pandas as pd
+
+from ggjax.regression._climb import covariance_root
+from ggjax.regression._search import Maximum
+
+
+def sandwich_root(maximum: Maximum, clusters: pd.Series | None) -> tuple[np.ndarray, str]:
+    """A root of the robust covariance, shaped as `maximum.root`, and how to describe it."""
+    surface, description = maximum.surface, "the sandwich estimator"
+    processes = surface.model.processes
+    with jax.enable_x64(True):
+        scores = surface.scores(maximum.point.z)
+    if clusters is None:
+        meat = processes.total(scores.T @ scores)
+    else:
+        used = surface.model.weights > 0
+        own = pd.DataFrame(scores[used]).groupby(clusters.to_numpy()[used], sort=False).sum()
+        sums = pd.concat(processes.gather(own)).groupby(level=0, sort=False).sum().to_numpy()
+        if len(sums) < 2:
+            raise ValueError(f"{clusters.name!r} has one cluster, and robust errors need several")
+        meat, description = sums.T @ sums, f"{description} over {len(sums):,} clusters"
+    bread = covariance_root(maximum.point.hessian)
+    if bread is None or np.isnan(maximum.root).any():
+        return maximum.root, description
+    values, vectors = np.linalg.eigh(meat)
+    spread = surface.steps @ bread @ bread.T @ (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    root = np.zeros_like(maximum.root)  # larger than `spread` when P is on its boundary
+    root[: len(spread), : surface.size] = spread
+    return root, description

@@ -1,0 +1,127 @@
+"""The profile likelihood of a shape, walked outward to find maxima and to see how it ends."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ggjax.regression._climb import Ascent, climb, covariance_root
+from ggjax.regression._families import ShapeRange
+from ggjax.regression._surface import Point, Surface
+
+# A profile that has fallen this far below its best is not followed further.
+_HOPELESS = 25.0
+_ROUGH = 1e-4
+
+
+class Station(NamedTuple):
+    """The best point with the shape held, the profile's slope there, and how the rest follow."""
+
+    point: Point
+    slope: float
+    tangent: np.ndarray
+
+
+class ShapeProfile:
+    """The profile in coordinate `index` of a surface, which is a shape with no covariates."""
+
+    def __init__(self, surface: Surface, index: int, span: ShapeRange) -> None:
+        self.surface, self.index, self.span = surface, index, span
+        self.others = np.arange(surface.size) != index
+        self._origin = surface.anchor[surface.steps[:, index].argmax()]
+
+    def shape(self, point: Point) -> float:
+        return float(self._origin + point.z[self.index])
+
+    def within(self, low: float, high: float) -> Callable[[np.ndarray], bool]:
+        return lambda z: low < self._origin + z[self.index] < high
+
+    def is_peaked(self, maximum: Point) -> bool:
+        """Whether the curvature at a maximum puts the limiting laws out of the running."""
+        root, shape = covariance_root(maximum.hessian), self.shape(maximum)
+        assert root is not None
+        distance = min(shape - self.span.usual[0], self.span.usual[1] - shape)
+        return bool(distance / np.linalg.norm(root[self.index]) > np.sqrt(2 * _HOPELESS))
+
+    def stations(self, start: Point) -> list[Station]:
+        """The profile in order of shape, outward both ways from `start`, which lies on it."""
+        middle, here = self._station(start), self.shape(start)
+        below = self._walk(middle, [value for value in self.span.grid[::-1] if value < here - 1e-3])
+        above = self._walk(middle, [value for value in self.span.grid if value > here + 1e-3])
+        return [*below[::-1], middle, *above]
+
+    def maxima(self, stations: list[Station], known: Point | None) -> list[Point]:
+        """The interior maxima between neighbouring stations, with the one already `known`."""
+        found = [] if known is None else [known]
+        for left, right in itertools.pairwise(stations):
+            if known is not left.point and known is not right.point and _peaks(self, left, right):
+                ascent = self._summit_between(left, right)
+                found += [ascent.point] if ascent.status == "maximum" else []
+        return found
+
+    def _summit_between(self, left: Station, right: Station) -> Ascent:
+        start = (
+            left
+            if left.slope > 0 and (right.slope > 0 or left.point.value > right.point.value)
+            else right
+        )
+        return climb(self.surface, start.point, inside=self.within(*self.span.interior))
+
+    def _station(self, point: Point) -> Station:
+        root = covariance_root(point.hessian[np.ix_(self.others, self.others)])
+        tangent = 1.0 * ~self.others
+        if root is not None:
+            tangent[self.others] = root @ (point.hessian[self.index, self.others] @ root)
+        return Station(point, float(point.gradient @ tangent), tangent)
+
+    def _walk(self, station: Station, shapes: list[float]) -> list[Station]:
+        walked, best = [], station.point.value
+        for shape in shapes:
+            ascent = climb(self.surface, self._guess(station, shape), self.others, rough=_ROUGH)
+            if ascent.status != "maximum":
+                break
+            station = self._station(ascent.point)
+            walked.append(station)
+            best = max(best, ascent.point.value)
+            if ascent.point.value < best - _HOPELESS:
+                break
+        return walked
+
+    def _guess(self, station: Station, shape: float) -> Point:
+        """A start at the next shape: along the tangent, or else in place and wider if need be."""
+        here = self.shape(station.point)
+        # Far out, the other coordinates are nearly linear in the log of the shape.
+        reach = (
+            here * np.log(shape / here)
+            if min(abs(here), abs(shape)) >= 1 and here * shape > 0
+            else shape - here
+        )
+        along, in_place = station.point.z + reach * station.tangent, station.point.z.copy()
+        along[self.index] = in_place[self.index] = shape - self._origin
+        guess = self.surface(along)
+        if guess.value > station.point.value - 2:
+            return guess
+        return max(guess, widened(self.surface, in_place), key=lambda point: point.value)
+
+
+def _peaks(profile: ShapeProfile, left: Station, right: Station) -> bool:
+    """Whether the cubic through two stations' values and slopes rises and then falls."""
+    width = profile.shape(right.point) - profile.shape(left.point)
+    mean_slope = (right.point.value - left.point.value) / width
+    t = np.linspace(0, 1, 11)
+    bulge = 6 * mean_slope - 3 * (left.slope + right.slope)
+    slopes = (1 - t) * left.slope + t * right.slope + t * (1 - t) * bulge
+    return bool(((slopes[:-1] > 0) & (slopes[1:] <= 0)).any())
+
+
+def widened(surface: Surface, z: np.ndarray) -> Point:
+    """The point at `z`, with the scale enlarged until every row has a finite likelihood."""
+    point, z = surface(z), z.copy()
+    for attempt in range(8):
+        if point.value > -np.inf or len(surface.parts) < 2:
+            break
+        z = z.copy()
+        z[surface.parts[1]][:1] += 0.25 * 2**attempt  # the first coordinate is the intercept
+        point = surface(z)
+    return point

@@ -1,0 +1,126 @@
+"""Users' tables, of whichever library, as pandas columns."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from ggjax.regression._messages import listed, refuse_rows, unknown
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    """A pandas table from a pandas, polars or Arrow table, a dict of arrays, or one row."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame().T.infer_objects()
+    if isinstance(data, Mapping):
+        return _from_columns(data)
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return pd.DataFrame(data)
+    raise TypeError(
+        f"the data must be a pandas or polars table or a dict of arrays, not {type(data).__name__}"
+    )
+
+
+def _from_columns(data: Mapping[str, Any]) -> pd.DataFrame:
+    columns = {
+        name: values if isinstance(values, pd.Series | pd.Categorical | list) else _plain(values)
+        for name, values in data.items()
+    }
+    lengths = {name: len(values) for name, values in columns.items() if not types.is_scalar(values)}
+    if len(set(lengths.values())) > 1:
+        sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
+        raise ValueError(f"the columns differ in length: {sizes}")
+    return pd.DataFrame(columns, index=None if lengths else [0], copy=False)
+
+
+def _plain(values: Any) -> Any:
+    array = np.asarray(values)
+    return array if array.ndim else array.item()
+
+
+def select(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """The columns called `names`, under those names."""
+    found = {name: header(data, name) for name in names}
+    return data[list(found.values())].set_axis(list(found), axis=1)
+
+
+def header(data: pd.DataFrame, name: str) -> Any:
+    """The one column called `name`, or failing that, called so in another letter case."""
+    matches = [column for column in data.columns if column == name]
+    matches = matches or [column for column in data.columns if _folded(column) == _folded(name)]
+    if not matches:
+        raise unknown("column", name, data.columns)
+    if len(matches) > 1:
+        raise ValueError(f"more than one column is called {name!r}: {listed(matches)}")
+    return matches[0]
+
+
+def _folded(name: Any) -> str:
+    return unicodedata.normalize("NFKC", str(name)).strip().casefold()
+
+
+def with_column(data: pd.DataFrame, role: str, given: Any) -> tuple[pd.DataFrame, str | None]:
+    """Let an option that is a column's name or one value a row be a column either way."""
+    if given is None or isinstance(given, str):
+        return data, given
+    if np.shape(given) != (len(data),):
+        raise ValueError(f"{role} must be a column's name or hold one value for each of the rows")
+    if isinstance(given, pd.Series) and not given.index.equals(data.index):
+        raise ValueError(f"the index of {role} differs from the data's: align them first")
+    return data.assign(**{f"({role})": np.asarray(given)}), f"({role})"
+
+
+def is_text(values: pd.Series) -> bool:
+    """Whether a column holds labels. A column of Python numbers does not."""
+    if values.dtype == object:
+        return types.infer_dtype(values, skipna=True) in ("string", "mixed", "mixed-integer")
+    return isinstance(values.dtype, pd.CategoricalDtype) or types.is_string_dtype(values.dtype)
+
+
+def as_numbers(values: pd.Series, name: str) -> np.ndarray:
+    """A column as float64 with NaN where it is missing. Text and dates are refused."""
+    if values.dtype.kind in "mMc":
+        advice = "" if values.dtype.kind == "c" else ", such as (end - start).dt.days"
+        raise ValueError(f"{name!r} holds {values.dtype} values, and must be real numbers{advice}")
+    if not types.is_numeric_dtype(values.dtype):
+        numbers = pd.to_numeric(values.astype(object), errors="coerce")
+        stray = (numbers.isna() & values.notna()).to_numpy()
+        refuse_rows(stray, values.index, f"{name!r} must hold numbers, but does not", values)
+        values = numbers
+    return values.to_numpy(dtype=float, na_value=np.nan)
+
+
+def table_to_state(data: pd.DataFrame) -> dict[str, Any]:
+    """A table as lists and NumPy arrays, which outlive any version of pandas."""
+    return {
+        "index": _column_to_state(data.index.to_flat_index().to_series()),
+        "columns": {name: _column_to_state(data[name]) for name in data.columns},
+    }
+
+
+def table_from_state(state: dict[str, Any]) -> pd.DataFrame:
+    columns = {name: _column_from_state(column) for name, column in state["columns"].items()}
+    return pd.DataFrame(columns, index=pd.Index(_column_from_state(state["index"])))
+
+
+def _column_to_state(values: pd.Series) -> dict[str, Any]:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        levels, codes = values.cat.categories.tolist(), values.cat.codes.to_numpy()
+        return {"levels": levels, "codes": codes, "ordered": bool(values.cat.ordered)}
+    array = values.to_numpy()
+    if array.dtype == object:
+        return {"values": values.astype(object).where(values.notna(), None).tolist()}
+    return {"values": array}
+
+
+def _column_from_state(state: dict[str, Any]) -> Any:
+    if "levels" in state:
+        return pd.Categorical.from_codes(state["codes"], state["levels"], state["ordered"])
+    return state["values"]
