@@ -45,6 +45,20 @@ def temme(orders: int = 10, degree: int = 20) -> list[list[float]]:
     return rows
 
 
+def mills(count: int) -> list[float]:
+    """(4 + z)·R(z) for z in [0, 6] as a polynomial in y = (7z - 12)/(3z + 12), which spans [-1, 1].
+
+    R is the normal law's Mills ratio, and the polynomial interpolates at Chebyshev's points.
+    """
+
+    def target(y: mp.mpf) -> mp.mpf:
+        z = 12 * (1 + y) / (7 - 3 * y)
+        return (4 + z) * mp.ncdf(-z) / mp.npdf(z)
+
+    with mp.workdps(60):
+        return [float(c) for c in mp.chebyfit(target, [-1, 1], count)[::-1]]
+
+
 def _literal(values: list[float], indent: str) -> str:
     lines = [", ".join(map(repr, values[i : i + 3])) for i in range(0, len(values), 3)]
     return "(\n" + "".join(f"{indent}    {line},\n" for line in lines) + f"{indent})"
@@ -58,6 +72,8 @@ def source() -> str:
         "# fmt: off\n"
         f"STIRLING = {_literal(stirling(), '')}\n\n"
         f"RECIPROCAL_GAMMA = {_literal(reciprocal_gamma(), '')}\n\n"
+        f"MILLS_DOUBLE = {_literal(mills(20), '')}\n\n"
+        f"MILLS_SINGLE = {_literal(mills(9), '')}\n\n"
         f"TEMME = (\n{rows})\n"
     )
 

@@ -6,7 +6,13 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ggjax.special import _gamma_inverse, _incomplete_gamma, _textbook
+from ggjax.special import (
+    _beta_density,
+    _gamma_inverse,
+    _incomplete_beta,
+    _incomplete_gamma,
+    _textbook,
+)
 from ggjax.special._quantile import quantile_function
 
 
@@ -69,3 +75,11 @@ GENGAMMA_TEXTBOOK = standard_law(
     lambda *args: _textbook.kernel(*args)[1],
     _gamma_inverse.solver(_textbook.kernel),
 )
+GENF = standard_law(
+    2,
+    _beta_density.logpdf,
+    _incomplete_beta.log_tail,
+    _incomplete_beta.log_tail_ratio,
+    _incomplete_beta.solve,
+)
+GENF_SECOND_ORDER = GENF

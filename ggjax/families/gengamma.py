@@ -6,13 +6,16 @@ from jax import Array
 
 from ggjax.families._arrays import Numbers, elementwise
 from ggjax.families._prentice import Method, Prentice
+from ggjax.families.hazard_shape import HazardShape, hazard_shape
 from ggjax.special._stable import exp
 
 __all__ = [
+    "HazardShape",
     "cdf",
     "cumhazard",
     "entropy",
     "hazard",
+    "hazard_shape",
     "isf",
     "kurtosis",
     "logcdf",

@@ -10,9 +10,11 @@ from ggjax.special._stable import (
     by_precision,
     exprel,
     horner,
+    log,
     log1p,
     log1p_excess,
     log1p_ratio,
+    reciprocal,
     terms,
 )
 
@@ -22,7 +24,8 @@ def _shift(like: Array) -> int:
     return terms(like, 8, 3)
 
 
-def _stirling_series(epsilon: Array) -> Array:
+def stirling_series(epsilon: Array) -> Array:
+    """`stirling_remainder` for ε up to 0.1 (0.27 in float32), by DLMF 5.11.1."""
     return epsilon * horner(STIRLING[: terms(epsilon, 9, 5)], epsilon * epsilon)
 
 
@@ -30,12 +33,13 @@ def stirling_remainder(epsilon: Array) -> Array:
     """log Γ(k) - (k - ½)·log k + k - log(2π)/2 at k = 1/ε."""
     n = _shift(epsilon)
     large = epsilon < 0.8 / n
-    k = 1 / jnp.where(large, 1, epsilon)
-    # Γ(k) = Γ(k + n)/(k(k + 1)…(k + n - 1)). The product is a polynomial in k.
-    rising = horner(np.poly(-np.arange(1.0, n))[::-1], k) / (k + n) ** (n - 1)
-    shifted = (k + 0.5) * log1p(n / k) - n - jnp.log(rising)
-    series = _stirling_series(jnp.where(large, epsilon, 1 / (k + n)))
-    return series + jnp.where(large, 0, shifted)
+    # Γ(k) = Γ(k + n)/(k(k + 1)…(k + n - 1)), and the product is a polynomial in k.
+    small = jnp.where(large, 1, epsilon)
+    k = reciprocal(small)
+    moved = reciprocal(k + n)
+    rising = horner(np.poly(-np.arange(1.0, n))[::-1], k) * moved ** (n - 1)
+    shifted = (k + 0.5) * log(1 + n * small) - n - log(rising)
+    return stirling_series(jnp.where(large, epsilon, moved)) + jnp.where(large, 0, shifted)
 
 
 def digamma_gap(epsilon: Array) -> Array:

@@ -7,8 +7,9 @@ from jax import Array
 
 from ggjax.special._autodiff import branch
 from ggjax.special._gamma import log_gamma_1p
+from ggjax.special._incomplete_gamma import score
 from ggjax.special._quantile import refine
-from ggjax.special._stable import expm1, horner, log, log1mexp
+from ggjax.special._stable import horner, log, log1mexp
 
 
 def _normal_quantile(log_p: Array) -> Array:
@@ -28,7 +29,7 @@ def _large_shape_start(log_p: Array, p: Array) -> Array:
     y = 1 + eta * eta / 2
     t = jnp.where(eta > 0, log(y + log(y) * (1 + 0.85 / y)), jnp.exp(-y) - y)
     u = jnp.where(jnp.abs(eta) < 2, series, t / p)
-    rise = expm1(p * u)
+    rise = jnp.exp(p * u) - 1
     shift = jnp.where(jnp.abs(eta) < 0.1, -1 / 3 + 5 * eta / 36, log(eta / rise) / rise)
     return u + p * shift
 
@@ -63,8 +64,8 @@ def solver(kernel: Callable[[Array, Array, Array], tuple[Array, Array]]) -> Call
 
     def solve(log_p: Array, Q: Array, upper: Array) -> Array:
         def derivatives(w: Array) -> tuple[Array, Array]:
-            rise = expm1(Q * w)
-            return jnp.where(jnp.abs(Q * w) < 1e-12, w, rise * (1 / Q)), 1 + rise
+            m = score(w, Q)
+            return m, 1 + Q * m
 
         return refine(
             lambda w: kernel(w, Q, upper), derivatives, log_p, upper, start(log_p, Q, upper)

@@ -8,23 +8,26 @@ ratio f/tail. The other tail is its complement. By F(w; Q) = S(-w; -Q), the near
 S(u; p) with (u, p) = ±(w, Q): the gamma variable's upper tail if p > 0 and its lower if p < 0.
 """
 
-import math
-
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ggjax.special._autodiff import branch, forward_mode, tail_and_hazard
-from ggjax.special._coefficients import TEMME
-from ggjax.special._gamma import log_gamma_1p, stirling_remainder
+from ggjax.special._coefficients import MILLS_DOUBLE, MILLS_SINGLE, TEMME
+from ggjax.special._gamma import log_gamma_1p, stirling_remainder, stirling_series
 from ggjax.special._recurrences import BLOCK, continued_fraction, hypergeometric_sum
 from ggjax.special._stable import (
     LOG_SQRT_2PI,
     by_precision,
+    horner,
     log,
     log1mexp,
     log1p,
     phi_series,
+    reciprocal,
+    sqrt,
+    stored,
     terms,
 )
 
@@ -35,35 +38,42 @@ SERIES_LIMIT = 2.0
 def _log_density(w: Array, Q: Array) -> Array:
     """log f = -log(2π)/2 - e(Q²) - (λ - 1 - t)/Q², with e Stirling's remainder."""
     t = Q * w
-    drop = jnp.where(jnp.abs(t) < 1, w * w * phi_series(t), (jnp.exp(t) - 1 - t) * (1 / (Q * Q)))
+    far = (jnp.exp(t) - 1 - t) * reciprocal(Q * Q)
+    drop = jnp.where(jnp.abs(t) < 1, w * w * stored(phi_series(t)), far)
     return -(LOG_SQRT_2PI + stirling_remainder(Q * Q)) - drop
 
 
-def _fraction(w: Array, Q: Array, right: Array, length: Array | int) -> tuple[Array, Array]:
-    """f/tail as (factor, exponent), by DLMF 8.9.2 contracted (p > 0) or DLMF 8.9.1's kin (p < 0).
+def score(w: Array, Q: Array) -> Array:
+    """-d log f/dw = (λ - 1)/Q."""
+    t = Q * w
+    near = w * (1 + t * stored(phi_series(t)))
+    return jnp.where(jnp.abs(t) < 1, near, (jnp.exp(t) - 1) * (Q * reciprocal(Q * Q)))
+
+
+def _fraction(w: Array, Q: Array, right: Array, length: Array | int) -> Array:
+    """f/tail by the continued fractions of DLMF 8.9.
 
     With m = (λ - 1)/p, the upper tail has bₙ = m + (2n + 1)p and aₙ = n(1 - np²), and the lower
     has bₙ = m - np and aₙ = nλ. At p = 0 both are Laplace's fraction for the normal law.
     """
-    # Past the cap f/tail is λ/p to rounding, so the rest of t goes straight to its logarithm.
-    t, cap = Q * w, by_precision(w, 80, 40)
-    rise = jnp.exp(jnp.where(t < cap, t, cap)) - 1
-    m = jnp.where(jnp.abs(t) < 1, w * (1 + t * phi_series(t)), rise * (1 / Q))
-    scale = lax.stop_gradient(1 / (1 + jnp.abs(m) + jnp.abs(Q)))
-    signed = jnp.where(right, scale, -scale)
-    m, p = m * signed, Q * signed
+    m = score(w, Q)
+    size = lax.stop_gradient(1 + jnp.abs(m) + jnp.abs(Q))
+    scale = jnp.where(right, 1, -1) / size
+    m = m * scale
 
     def step(n: Array) -> tuple[Array, Array]:
+        p = Q * scale
         upper = p > 0
-        b = m + p * jnp.where(upper, 2 * n - 1, 1 - n)
-        return b, n * (scale * scale + p * jnp.where(upper, -n * p, m))
+        b = (m + jnp.where(upper, -p, p)) + n * jnp.where(upper, 2 * p, -p)
+        a = scale * scale + jnp.where(upper, 0, p * m) + n * jnp.where(upper, -p * p, 0)
+        return b, n * a
 
     # The rest of the fraction grows by about `drift` a term. Allowing for that saves 20 terms.
-    last = jnp.asarray(length + 1, w.dtype)
+    last, p = jnp.asarray(length + 1, w.dtype), Q * scale
     b, a = step(last)
-    drift = jnp.where(p > 0, p + jnp.sqrt((scale * scale + p * m) * (0.25 / last)), -p)
-    rest = (b - drift) / 2 + jnp.sqrt((b + drift) ** 2 / 4 + a)
-    return continued_fraction(step, length, rest) / scale, jnp.where(t < cap, 0, t - cap)
+    drift = jnp.where(p > 0, p + sqrt(scale * scale + p * m) * (0.5 * lax.rsqrt(last)), -p)
+    rest = (b - drift) / 2 + sqrt((b + drift) ** 2 / 4 + a)
+    return continued_fraction(step, length, rest) * size
 
 
 def _temme_sum(eta: Array, epsilon: Array) -> Array:
@@ -83,18 +93,29 @@ def _temme_sum(eta: Array, epsilon: Array) -> Array:
     return lax.scan(add, jnp.zeros_like(eta), columns, unroll=1 if epsilon.ndim else BLOCK)[0]
 
 
-def _temme(w: Array, Q: Array, right: Array, log_density: Array) -> tuple[Array, Array]:
+@jax.custom_jvp
+def _mills_ratio(z: Array) -> Array:
+    """The normal law's S/f for z in [0, 6]."""
+    inverse = reciprocal(4 + z)
+    coefficients = MILLS_DOUBLE if z.dtype == jnp.float64 else MILLS_SINGLE
+    return horner(coefficients, (z * (7 / 3) - 4) * inverse) * inverse
+
+
+_mills_ratio.defjvps(lambda tangent, ratio, z: tangent * (z * ratio - 1))
+
+
+def _temme(w: Array, Q: Array, right: Array) -> tuple[Array, Array]:
     """Where the uniform expansion (DLMF 8.12) holds, and f/tail by it.
 
-    S = erfc(z/√2)/2 + f·Q·Σ Q²ᵐ·gₘ(Qz), with z²/2 = (λ - 1 - t)/Q².
+    S/f = R(z)·exp(e(Q²)) + Q·Σ Q²ᵐ·gₘ(Qz), with z²/2 = (λ - 1 - t)/Q² and R Mills' ratio.
     """
-    z = w * jnp.sqrt(2 * phi_series(Q * w))
+    z = w * sqrt(2 * stored(phi_series(Q * w)))
     eta = Q * z
     holds = (jnp.abs(Q * w) < 1) & (jnp.abs(z) < by_precision(w, 6, 3))
     holds &= jnp.abs(eta) < by_precision(w, 0.65, 0.8)
-    side = jnp.where(right, 1, -1).astype(w.dtype)
-    normal = lax.erfc(side * z * math.sqrt(0.5)) / 2 * jnp.exp(-log_density)
-    return holds, 1 / (normal + side * Q * _temme_sum(eta, Q * Q))
+    normal = _mills_ratio(jnp.where(right, z, -z)) * jnp.exp(stirling_series(Q * Q))
+    correction = Q * _temme_sum(eta, Q * Q)
+    return holds, reciprocal(normal + jnp.where(right, correction, -correction))
 
 
 def _small_shape(w: Array, Q: Array) -> tuple[Array, Array]:
@@ -103,15 +124,15 @@ def _small_shape(w: Array, Q: Array) -> tuple[Array, Array]:
     P = xᵏ/Γ(1 + k)·(1 + k·Σ (-x)ⁿ/((k + n)·n!)). Each factor's logarithm is of order k and is
     computed to that precision, so the complement keeps its digits however small k is.
     """
-    k = 1 / (Q * Q)
-    log_k = jnp.log(k)
+    k = reciprocal(Q * Q)
+    log_k = -log(Q * Q)
     x = k * jnp.exp(Q * w)
 
     def ratio(n: Array) -> tuple[Array, Array]:
         return -x * (k + (n - 1)), (k + n) * n
 
     log_sum = log1p(hypergeometric_sum(ratio, terms(w, 24, 16), x))
-    return w / Q + (k * log_k - log_gamma_1p(k)) + log_sum, log_k / 2 - x - log_sum
+    return w * (Q * k) + (k * log_k - log_gamma_1p(k)) + log_sum, log_k / 2 - x - log_sum
 
 
 def chosen_tail(
@@ -130,17 +151,20 @@ def kernel(w: Array, Q: Array, upper: Array) -> tuple[Array, Array]:
     epsilon = Q * Q
     log_density = _log_density(w, Q)
     # The sides change at the mode, x = k, or at the series' limit when that is further out.
-    right = w >= jnp.where(SERIES_LIMIT * epsilon > 1, jnp.log(SERIES_LIMIT * epsilon) / Q, 0)
+    beyond = lax.stop_gradient(SERIES_LIMIT * epsilon)
+    right = w >= jnp.where(beyond > 1, jnp.log(beyond) / lax.stop_gradient(Q), 0)
     near_normal = epsilon < by_precision(w, 0.05, 0.16)
     length: Array | int = terms(w, 36, 16)
     if Q.ndim == 0:  # the fraction is slow only in the middle, which Temme's expansion covers
         length = jnp.where(near_normal, terms(w, 16, 12), length)
-    factor, exponent = _fraction(w, Q, right, length)
+    factor = _fraction(w, Q, right, length)
 
     def with_temme() -> Array:
-        return jnp.where(*_temme(w, Q, right, log_density), factor)
+        return jnp.where(*_temme(w, Q, right), factor)
 
-    log_ratio = log(branch(near_normal, with_temme, lambda: factor)) + exponent
+    log_ratio = log(branch(near_normal, with_temme, lambda: factor))
+    # Far out f/tail is λ/|Q| to rounding, and λ may have overflowed.
+    log_ratio = jnp.where(Q * w < by_precision(w, 80, 40), log_ratio, Q * w - log(epsilon) / 2)
     near = jnp.where(log_density == -jnp.inf, log_density, log_density - log_ratio), log_ratio
 
     def with_small_shape() -> tuple[Array, Array]:

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from ggjax.special._stable import LOG_2, by_precision, log1mexp
+from ggjax.special._quantile_table import with_table
+from ggjax.special._stable import LOG_2, by_precision, log1mexp, stored
 
 # Two steps are usual. The bound only keeps the cost finite.
 _MOST_STEPS = 32
@@ -36,7 +37,6 @@ def refine(
     log_p: Array,
     upper: Array,
     start: Array,
-    bound: Array | None = None,
 ) -> Array:
     """The w at which a tail of at most one half has the logarithm `log_p`.
 
@@ -46,7 +46,6 @@ def refine(
         log_p: The target.
         upper: Which tail it is.
         start: A first guess, of the result's shape.
-        bound: A distance into the tail that the root is known not to pass.
     """
     side = jnp.where(upper, 1, -1).astype(start.dtype)
     # The error after a step is about the fourth power of the residual before it.
@@ -54,13 +53,11 @@ def refine(
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, w, done = state
-        log_tail, log_ratio = kernel(w)
+        log_tail, log_ratio = map(stored, kernel(w))
         score, curvature = derivatives(w)
         residual = log_tail - log_p
-        step = _step(residual, log_ratio, side * score, curvature)
+        step = stored(_step(residual, log_ratio, side * score, curvature))
         moved = w + side * step
-        if bound is not None:
-            moved = side * jnp.minimum(side * moved, bound)
         rounding = 4 * jnp.finfo(w.dtype).eps * jnp.abs(w)
         going = (jnp.abs(residual) > tolerance) & (jnp.abs(step) > rounding)
         # A finished element stays put, so that it does not depend on its neighbours.
@@ -76,7 +73,7 @@ def quantile_function(
     solve: Callable[..., Array], log_tail: Callable[..., Array]
 ) -> Callable[..., Array]:
     """Extend `solve(log_p, *shapes, upper)` from tails under one half to all, and differentiate it."""
-    root = jax.custom_jvp(jax.jit(solve))
+    root = jax.custom_jvp(jax.jit(with_table(jax.jit(solve))))
 
     def rule(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:
         _, *shapes, upper = primals

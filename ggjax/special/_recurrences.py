@@ -10,6 +10,8 @@ from typing import TypeAlias
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ggjax.special._stable import reciprocal
+
 _Step: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 # Terms a pass. Lengths are multiples of it, and a product of this many terms must not overflow.
@@ -37,7 +39,7 @@ def continued_fraction(step: _Step, length: Array | int, start: Array) -> Array:
         for offset in range(1, BLOCK):
             b, a = step(top - offset)
             numerator, denominator = b * numerator + a * denominator, numerator
-        return numerator / denominator
+        return numerator * reciprocal(denominator)
 
     return _backward(one_pass, length, start)
 
@@ -51,6 +53,14 @@ def hypergeometric_sum(step: _Step, length: int, like: Array) -> Array:
         for offset in range(1, BLOCK):
             above, below = step(top - offset)
             numerator, denominator = above * (denominator + numerator), below * denominator
-        return numerator / denominator
+        return numerator * reciprocal(denominator)
 
     return _backward(one_pass, length, jnp.zeros_like(like))
+
+
+def polynomial(coefficients: Array, x: Array) -> Array:
+    """Σ coefficients[n]·xⁿ, for coefficients that are computed."""
+    start = jnp.zeros_like(x + coefficients[0])
+    return lax.scan(
+        lambda total, c: (total * x + c, None), start, coefficients[::-1], unroll=BLOCK
+    )[0]

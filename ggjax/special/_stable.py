@@ -9,12 +9,16 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 
-log = jnp.log
+# log 2 in two parts, the first short enough that its product with an exponent is exact.
+_LOG_2_HIGH = float.fromhex("0x1.62e42feep-1")
+_LOG_2_LOW = 1.9082149292705877e-10
+
 expm1 = jnp.expm1
 
 
@@ -51,6 +55,64 @@ def _horner_jvp(
 
 
 @jax.custom_jvp
+def stored(x: Array) -> Array:
+    """x, computed once. XLA repeats cheap arithmetic in each consumer, but never a quotient."""
+    return lax.div(x, lax.eq(x, x).astype(x.dtype))
+
+
+stored.defjvps(lambda tangent, _, x: tangent)
+
+
+# XLA gives every shared quotient a loop of its own, and the usual rules add quotients at each
+# order of derivative. These three reuse one reciprocal, which halves a Hessian's compile time.
+
+
+@jax.custom_jvp
+def reciprocal(x: Array) -> Array:
+    """1/x."""
+    return lax.div(x.dtype.type(1), x)
+
+
+reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
+
+
+@jax.custom_jvp
+def sqrt(x: Array) -> Array:
+    """√x."""
+    return lax.sqrt(x)
+
+
+sqrt.defjvps(lambda tangent, root, _: tangent * (reciprocal(root) * 0.5))
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """The natural logarithm."""
+    x = jnp.asarray(x)
+    # Older XLA calls the C library for each double, which also unvectorises the code around it.
+    if x.dtype == jnp.float64 and x.ndim and jax.__version_info__ < (0, 12):
+        return _vector_log(x)
+    return jnp.log(x)
+
+
+log.defjvps(lambda tangent, _, x: tangent * reciprocal(jnp.asarray(x)))
+
+
+@jax.jit
+def _vector_log(x: Array) -> Array:
+    """Write x = 2ⁿ(1 + f) with 1 + f in [√½, √2), and use log(1 + f) = 2·atanh(f/(2 + f))."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    exponent = (bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52
+    f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
+    s = f / (2 + f)
+    n, square, half = exponent.astype(jnp.int32).astype(x.dtype), s * s, f * f * 0.5
+    rest = s * (half + square * horner([2 / (2 * j + 3) for j in range(10)], square))
+    value = n * _LOG_2_HIGH + (f - (half - (rest + n * _LOG_2_LOW)))
+    ends = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
+    return stored(jnp.where((x > 0) & (x < jnp.inf), value, ends))
+
+
+@jax.custom_jvp
 def exp(x: Array) -> Array:
     """eˣ, with a slope of 0 once it overflows, so that an unused inf cannot become a NaN."""
     return jnp.exp(x)
@@ -70,19 +132,27 @@ def log1p(x: Array) -> Array:
     return log(1 + x) + rounding
 
 
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+log1p.defjvps(lambda tangent, _, x: tangent * reciprocal(1 + x))
+
+
+def _one_minus_exp(x: Array) -> Array:
+    return stored(jnp.where(x > -LOG_2, -x * (1 + x * phi_series(x)), 1 - jnp.exp(x)))
 
 
 @jax.custom_jvp
 def log1mexp(x: Array) -> Array:
     """log(1 - eˣ) for x ≤ 0, with one logarithm."""
-    power = jnp.exp(x)
-    near = x > -LOG_2
-    y = jnp.where(near, -expm1(x), 1 - power)
-    return log(y) + jnp.where(near, 0, ((1 - y) - power) / y)
+    y = _one_minus_exp(x)
+    return log(y) + jnp.where(x > -LOG_2, 0, ((1 - y) - jnp.exp(x)) / y)
 
 
-log1mexp.defjvps(lambda tangent, _, x: tangent * (jnp.exp(x) / expm1(x)))
+@jax.custom_jvp
+def _odds(x: Array) -> Array:
+    return jnp.exp(x) / _one_minus_exp(x)
+
+
+log1mexp.defjvps(lambda tangent, _, x: tangent * -_odds(x))
+_odds.defjvps(lambda tangent, odds, _: tangent * odds * (1 + odds))
 
 
 def phi_series(t: Array) -> Array:
