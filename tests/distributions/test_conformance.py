@@ -1,0 +1,203 @@
+"""One contract for every class. Each law is built from a location `m`, and has a SciPy twin."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpy.testing import assert_allclose
+from numpyro.contrib.control_flow import scan
+from numpyro.distributions.transforms import biject_to
+from numpyro.infer import Predictive
+from numpyro.infer.util import log_density
+from scipy import stats
+
+import ggjax
+from ggjax import distributions
+
+
+class Case(NamedTuple):
+    build: Callable
+    peer: Callable  # m -> a frozen SciPy law
+    ends: tuple = (-np.inf, np.inf)  # to which the peer is truncated
+
+
+def weibull(m):
+    return stats.weibull_min(2, scale=np.exp(m))
+
+
+CASES = {
+    "GeneralizedGamma": Case(
+        lambda m: ggjax.GeneralizedGamma(m, 0.5, -0.5),
+        lambda m: stats.invgamma(4, scale=4 * np.exp(m)),
+    ),
+    "StacyGamma": Case(
+        lambda m: ggjax.StacyGamma(jnp.exp(m), 3.0, 1.5),
+        lambda m: stats.gengamma(2, 1.5, scale=np.exp(m)),
+    ),
+    "GeneralizedF": Case(
+        lambda m: ggjax.GeneralizedF(m, 0.25, 0.0, 1.0),
+        lambda m: stats.fisk(4 * np.sqrt(2), scale=np.exp(m)),
+    ),
+    "GeneralizedExtremeValue": Case(
+        lambda m: ggjax.GeneralizedExtremeValue(m, 1.5, -0.2),
+        lambda m: stats.genextreme(0.2, m, 1.5),
+    ),
+    "Truncated": Case(
+        lambda m: ggjax.Truncated(dist.Weibull(jnp.exp(m), 2.0), 0.5, 3.0), weibull, (0.5, 3)
+    ),
+    "Censored": Case(
+        lambda m: ggjax.Censored(dist.Weibull(jnp.exp(m), 2.0), event=1, entry=0.5),
+        weibull,
+        (0.5, np.inf),
+    ),
+}
+M = np.array([0.0, 0.2, 0.4])
+X = np.array([0.7, 1.1, 2.3])
+KEY = jax.random.key(0)
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    return CASES[request.param]
+
+
+def peer_pdf_and_cdf(case, m, x):
+    peer = case.peer(m)
+    below, mass = peer.cdf(case.ends[0]), peer.cdf(case.ends[1]) - peer.cdf(case.ends[0])
+    return peer.pdf(x) / mass, (peer.cdf(x) - below) / mass
+
+
+def peer_log_prob(case, m, x):
+    return np.log(peer_pdf_and_cdf(case, m, x)[0])
+
+
+def test_every_exported_class_has_a_case():
+    assert sorted(CASES) == sorted(distributions.__all__)
+
+
+def test_methods_survive_expansion_and_agree_with_scipy(case):
+    pdf, cdf = peer_pdf_and_cdf(case, M, X)
+    wanted = {
+        "log_prob": np.log(pdf),
+        "cdf": cdf,
+        "log_cdf": np.log(cdf),
+        "sf": 1 - cdf,
+        "log_sf": np.log1p(-cdf),
+        "hazard": pdf / (1 - cdf),
+        "cumhazard": -np.log1p(-cdf),
+    }
+    law = case.build(M).expand((2, 3))
+    for name, want in wanted.items():
+        assert_allclose(getattr(law, name)(X), [want, want], rtol=1e-11, err_msg=name, strict=True)
+    assert_allclose(law.icdf(cdf), [X, X], rtol=1e-11, strict=True)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if np.isinf(CASES[name].ends[0])])
+def test_summaries(name):
+    law, peer = CASES[name].build(M), CASES[name].peer(M)
+    got = [law.mean, law.variance, law.median, law.entropy()]
+    assert_allclose(got, [peer.mean(), peer.var(), peer.median(), peer.entropy()], rtol=1e-9)
+    beside = np.maximum(peer.pdf(law.mode - 1e-4), peer.pdf(law.mode + 1e-4))
+    assert np.all(peer.pdf(law.mode) > beside)
+
+
+def test_draws_follow_the_law_and_carry_gradients(case):
+    def draw(m):
+        return case.build(m).expand((2000,)).rsample(KEY, (2,))
+
+    draws, slopes = jax.jit(lambda m: jax.jvp(draw, (m,), (1.0,)))(0.2)
+    assert draws.shape == (2, 2000)
+    pdf, cdf = peer_pdf_and_cdf(case, 0.2, np.asarray(draws))
+    assert stats.kstest(cdf.ravel(), "uniform").pvalue > 0.001
+    above, below = (peer_pdf_and_cdf(case, 0.2 + h, np.asarray(draws))[1] for h in (1e-5, -1e-5))
+    assert_allclose(slopes, -(above - below) / 2e-5 / pdf, rtol=1e-5, atol=1e-7)
+
+
+def test_is_a_pytree(case):
+    law = jax.jit(case.build)(M)
+    assert type(law) is type(case.build(M))
+    assert_allclose(jax.jit(lambda law: law.log_prob(X))(law), peer_log_prob(case, M, X))
+    stacked = jax.vmap(case.build)(M)
+    got = jax.jit(jax.vmap(lambda law, x: law.log_prob(x)))(stacked, X)
+    assert_allclose(got, peer_log_prob(case, M, X))
+
+
+def test_masked_rows_in_a_plate_leave_no_trace(case):
+    def model(m):
+        with numpyro.plate("rows", 4), numpyro.handlers.mask(mask=np.arange(4) < 3):
+            numpyro.sample("x", case.build(m), obs=np.append(X, np.nan))
+
+    value, slope = jax.jit(jax.value_and_grad(lambda m: log_density(model, (m,), {}, {})[0]))(0.2)
+    want = [peer_log_prob(case, 0.2 + h, X).sum() for h in (0, 1e-6, -1e-6)]
+    assert_allclose([value, slope], [want[0], (want[1] - want[2]) / 2e-6], rtol=1e-7)
+
+
+def test_to_event(case):
+    law = case.build(M).to_event(1).expand((2,))
+    assert (law.batch_shape, law.event_shape) == ((2,), (3,))
+    assert_allclose(jax.jit(law.log_prob)(X), [peer_log_prob(case, M, X).sum()] * 2)
+    assert law.support(X).shape in ((), (1,), (2,))
+
+
+def test_scan(case):
+    observed = np.array([X, X + 0.1])
+
+    def model():
+        def step(m, x):
+            with numpyro.plate("rows", 3):
+                numpyro.sample("x", case.build(m), obs=x)
+            return m + 0.2, None
+
+        scan(step, 0.0, observed)
+
+    want = peer_log_prob(case, M[:2, None], observed).sum()
+    assert_allclose(jax.jit(lambda: log_density(model, (), {}, {})[0])(), want)
+
+
+def test_mixtures(case):
+    weights = dist.Categorical(np.array([0.3, 0.7]))
+    mixture = dist.Mixture(weights, [case.build(0.0), case.build(0.2)])
+    pdf, cdf = np.array(peer_pdf_and_cdf(case, M[:2], X[:, None])) @ [0.3, 0.7]
+    got = jax.jit(lambda: (mixture.log_prob(X), mixture.cdf(X)))()
+    assert_allclose(got, [np.log(pdf), cdf])
+
+
+def test_the_bijection_reaches_the_support_and_knows_its_jacobian(case):
+    @jax.jit
+    def transformed(m, free):
+        support = case.build(m).support
+        transform = biject_to(support)
+        x, slope = jax.jvp(transform, (free,), (jnp.ones(3),))
+        inside = support(x) & support(support.feasible_like(x))
+        return inside, transform.inv(x), transform.log_abs_det_jacobian(free, x), slope
+
+    free = np.array([-3.0, 0.0, 4.0])
+    inside, back, log_jacobian, slope = transformed(M, free)
+    assert inside.all()
+    assert_allclose(back, free, atol=1e-12)
+    assert_allclose(log_jacobian, np.log(slope), atol=1e-12)
+
+
+def test_shapes_and_float32_under_predictive(case):
+    def model(m):
+        with numpyro.plate("rows", 3):
+            law = case.build(m)
+            numpyro.deterministic("log_prob", law.log_prob(numpyro.sample("x", law)))
+
+    for x64 in (True, False):
+        with jax.enable_x64(x64):
+            predictive = Predictive(model, num_samples=5)
+            for site in jax.eval_shape(predictive, KEY, np.float32(0.2)).values():
+                assert (site.shape, site.dtype) == ((5, 3), np.float32)
+
+
+def test_numpyros_own_censoring_accepts_it(case):
+    censored = np.array([False, True, True])
+    pdf, cdf = peer_pdf_and_cdf(case, M, X)
+    got = jax.jit(lambda m: dist.RightCensoredDistribution(case.build(m), censored).log_prob(X))(M)
+    assert_allclose(got, np.log(np.where(censored, 1 - cdf, pdf)))
