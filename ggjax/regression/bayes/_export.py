@@ -1,0 +1,122 @@
+"""Ways out of the formula interface: a plain NumPyro model, and ArviZ's container."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from ggjax.regression._blocks import padded
+from ggjax.regression._laws import CELLS_AT_ONCE
+from ggjax.regression._likelihood import row_loglik, total_loglik
+from ggjax.regression._model import Model
+from ggjax.regression.bayes._groups import Groups
+from ggjax.regression.bayes._priors import FRAILTY_SD, Priors, site_name
+
+
+def _etas(model: Model, groups: Groups | None, coefficients: Any, frailties: Any) -> list[Any]:
+    etas = model.linear_predictors(coefficients)
+    if groups is not None:
+        etas[0] = etas[0] + frailties[groups.positions(model.data)]
+    return etas
+
+
+def _sample_coefficients(model: Model, priors: Priors) -> jax.Array:
+    chosen = {each.position: each for each in priors.chosen}
+    centred, derived = [], []
+    for position, name in enumerate(model.names):
+        site, value = name, model.fixed[position]
+        if position in chosen:
+            site = site_name(model, chosen[position])
+            value = numpyro.sample(site, chosen[position].law)
+            value = jnp.log(value) if chosen[position].logged else value
+        elif priors.default[position]:
+            site = name + " (centred)" * priors.is_centred(position)
+            value = numpyro.sample(site, dist.Normal(priors.mean[position], priors.sd[position]))
+        centred.append(value)
+        derived += [position] * (site != name)
+    coefficients = priors.uncentre(jnp.stack(centred))
+    for position in derived:
+        numpyro.deterministic(model.names[position], coefficients[position])
+    return coefficients
+
+
+def numpyro_model(model: Model, priors: Priors, groups: Groups | None) -> Callable[..., Any]:
+    """The same posterior as `Target`, written with NumPyro's primitives in the user's units."""
+
+    def regression(likelihood: bool = True) -> dict[str, Any]:
+        coefficients, frailties = _sample_coefficients(model, priors), None
+        if groups is not None and priors.frailty is not None:
+            sd = numpyro.sample(FRAILTY_SD, priors.frailty.law)
+            with numpyro.plate("groups", len(groups.labels)):
+                frailties = sd * numpyro.sample("frailty_z", dist.Normal())
+            numpyro.deterministic("frailty", frailties)
+        etas = _etas(model, groups, coefficients, frailties)
+        if likelihood:
+            numpyro.factor("loglik", total_loglik(model, etas))
+        names = [parameter.name for parameter in model.family.parameters]
+        return dict(zip(names, model.family.values(etas), strict=True))
+
+    return regression
+
+
+def pointwise_loglik(
+    model: Model, groups: Groups | None, samples: dict[str, np.ndarray]
+) -> np.ndarray:
+    """(chains, draws, rows): each row's log-likelihood times its weight."""
+
+    def one_draw(draw: tuple[jax.Array, jax.Array]) -> jax.Array:
+        return model.weights * row_loglik(model, _etas(model, groups, *draw))
+
+    chains, draws, _ = samples["coefficients"].shape
+    flat = [samples[name].reshape(chains * draws, -1) for name in ("coefficients", "frailties")]
+    result = np.empty((chains * draws, len(model.weights)))
+    step = min(max(CELLS_AT_ONCE // len(model.weights), 1), len(result))
+    # One draw at a time keeps a constant shape 0-d, which is the kernels' fast path.
+    some_draws = jax.jit(lambda *arrays: jax.lax.map(one_draw, arrays))
+    with jax.enable_x64(True):
+        for start in range(0, len(result), step):
+            part = result[start : start + step]
+            arrays = (padded(array[start : start + step].T, step).T for array in flat)
+            part[:] = np.asarray(some_draws(*arrays))[: len(part)]
+    return result.reshape(chains, draws, -1)
+
+
+def to_arviz(model: Model, groups: Groups | None, samples: dict[str, np.ndarray]) -> Any:
+    """InferenceData under ArviZ 0.x, and an xarray DataTree under 1.x."""
+    try:
+        import arviz
+    except ImportError:
+        raise ImportError("to_arviz needs ArviZ: pip install 'ggjax[arviz]'") from None
+
+    used = model.weights > 0
+    labels = model.data.index[used]
+    unique = labels.is_unique and labels.nlevels == 1
+    coords = {"row": np.asarray(labels) if unique else np.flatnonzero(used)}
+    dims, posterior = {"response": ["row"]}, {}
+    for parameter, design, part in zip(
+        model.family.parameters, model.designs, model.slices, strict=True
+    ):
+        free, label = model.free[part], parameter.label
+        draws = samples["coefficients"][..., part][..., free]
+        if free.any() and design.constant:
+            posterior[label] = draws[..., 0]
+        elif free.any():
+            posterior[label], dims[label] = draws, [f"{label}_term"]
+            coords[f"{label}_term"] = np.array(design.names)[free]
+    if groups is not None:
+        posterior |= {FRAILTY_SD: samples["frailty_sd"][..., 0], "frailty": samples["frailties"]}
+        dims["frailty"], coords["group"] = ["group"], np.asarray(groups.labels)
+    statistics = ("diverging", "energy", "n_steps", "acceptance_rate")
+    parts = {
+        "posterior": posterior,
+        "sample_stats": {name: samples[name] for name in statistics},
+        "log_likelihood": {"response": pointwise_loglik(model, groups, samples)[..., used]},
+        "observed_data": {"response": model.response.lower[used]},
+    }
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**parts, coords=coords, dims=dims)
+    return arviz.from_dict(parts, coords=coords, dims=dims)

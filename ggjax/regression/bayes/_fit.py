@@ -1,0 +1,131 @@
+"""Bayesian regression in one line."""
+
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+from tqdm import tqdm
+
+from ggjax.regression._messages import warn
+from ggjax.regression._model import build_model
+from ggjax.regression._starts import starting_values
+from ggjax.regression._table import as_table, with_column
+from ggjax.regression.bayes._groups import Groups
+from ggjax.regression.bayes._mode import make_target
+from ggjax.regression.bayes._nuts import Settings, run_chains
+from ggjax.regression.bayes._priors import make_priors
+from ggjax.regression.bayes._result import BayesFit
+from ggjax.regression.bayes._rows import rows_by_kind
+
+_Report = Callable[[int, int], None]
+
+
+def fit_bayes(
+    formula: str,
+    data: Any,
+    family: str = "gengamma",
+    *,
+    ancillary: Mapping[str, str] | None = None,
+    weights: Any = None,
+    fixed: Mapping[str, float] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    frailty: Any = None,
+    draws: int = 1000,
+    warmup: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    target_accept: float = 0.9,
+    progress_bar: bool | _Report = True,
+    mesh: jax.sharding.Mesh | None = None,
+) -> BayesFit:
+    """Fit a survival or extreme-value regression with NumPyro's NUTS, in float64.
+
+    A formula is code: it can call any Python function, so never fit one that you do not trust.
+
+    Args:
+        formula: As in `fit`.
+        data: As in `fit`.
+        family: As in `fit`.
+        ancillary: As in `fit`.
+        weights: As in `fit`. A row of weight 2 counts as two rows.
+        fixed: As in `fit`.
+        priors: NumPyro distributions in place of the defaults, by coefficient (`"mu:age"`), for all
+            of a parameter's slopes (`"mu:*"`), by parameter where it has no covariates (`"Q"`,
+            `"sigma"`, `"log_sigma"`), or for `"frailty_sd"`.
+        frailty: Add a normal random intercept to the location for each of these groups: a column's
+            name, or one label a row.
+        draws: The draws kept from each chain.
+        warmup: The iterations that tune each chain first.
+        chains: The number of chains. They run side by side on the cores or accelerators at hand.
+        seed: The seed of the chains.
+        target_accept: NUTS's target acceptance rate. Raise it if there are divergences.
+        progress_bar: Whether to show a bar on standard error; or a function to call with the
+            iterations done in each chain and the iterations wanted.
+        mesh: Spread the rows over these devices, and run the chains in turn. If the devices belong
+            to several processes, each makes the same call with its own rows.
+
+    Returns:
+        The fit. Check `converged`.
+
+    Raises:
+        ValueError: On bad input, naming the column and the rows.
+
+    Warns:
+        FitWarning: On dropped rows, divergences, a high r_hat or a low effective sample size.
+    """
+    settings = _checked(Settings(draws, warmup, chains, seed, target_accept))
+    if frailty is not None:
+        data, frailty = with_column(as_table(data), "frailty", frailty)
+    model = build_model(
+        formula,
+        data,
+        family,
+        ancillary=ancillary,
+        weights=weights,
+        fixed=fixed,
+        extra_columns=[] if frailty is None else [frailty],
+        mesh=mesh,
+    )
+    groups = None if frailty is None else Groups.of(model, frailty)
+    with jax.enable_x64(True):
+        start = starting_values(model)
+        all_priors = make_priors(model, start, priors, groups is not None)
+        rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
+        with _reporter(progress_bar, settings) as report:
+            count = 0 if groups is None else len(groups.labels)
+            target = make_target(model, start, all_priors, rows, count)
+            samples = run_chains(target, settings, mesh is not None, report)
+    result = BayesFit(model, all_priors, groups, samples, settings.warmup)
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+def _checked(settings: Settings) -> Settings:
+    least = {"draws": 4, "warmup": 0, "chains": 1, "seed": 0}
+    for name, smallest in least.items():
+        value = getattr(settings, name)
+        if not isinstance(value, numbers.Integral) or int(value) < smallest:
+            raise ValueError(f"{name} must be a whole number from {smallest} up, not {value!r}")
+    accept = settings.target_accept
+    if not (isinstance(accept, numbers.Real) and 0 < accept < 1):
+        raise ValueError(f"target_accept must lie between 0 and 1, such as 0.95, not {accept!r}")
+    return Settings._make([*map(int, settings[:4]), float(accept)])
+
+
+@contextmanager
+def _reporter(progress: bool | _Report, settings: Settings) -> Iterator[_Report]:
+    total = settings.warmup + settings.draws
+    if callable(progress):
+        progress(0, total)
+        yield progress
+        return
+    with tqdm(total=total, desc="compiling", mininterval=0.5, disable=not progress) as bar:
+
+        def report(done: int, _: int) -> None:
+            bar.set_description("warmup" if done < settings.warmup else "sampling", refresh=False)
+            bar.update(done - bar.n)
+
+        yield report

@@ -1,0 +1,38 @@
+"""The groups that share a frailty."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ggjax.regression._messages import refuse_rows
+from ggjax.regression._model import Model
+from ggjax.regression._table import header
+
+
+class Groups(NamedTuple):
+    """A column of labels, and its distinct values in the order of their effects."""
+
+    column: str
+    labels: list[Any]
+
+    @classmethod
+    def of(cls, model: Model, column: str) -> "Groups":
+        parts = model.processes.gather(model.data[column].unique().tolist())
+        labels = sorted(set().union(*parts), key=lambda label: (isinstance(label, str), label))
+        if len(labels) < 2:
+            raise ValueError(f"a frailty needs two groups or more, but {column!r} has one value")
+        return cls(column, labels)
+
+    def positions(self, rows: pd.DataFrame) -> np.ndarray:
+        """Each row's group. A missing label, or column, means a new one: `len(labels)`."""
+        try:
+            values = rows[header(rows, self.column)].astype(object)
+        except ValueError:
+            return np.full(len(rows), len(self.labels))
+        found = pd.Index(self.labels, dtype=object).get_indexer(values)
+        problem = (
+            f"{self.column!r} names a group that was not fitted (leave it missing for a new one)"
+        )
+        refuse_rows((found < 0) & values.notna().to_numpy(), rows.index, problem, values)
+        return np.where(found < 0, len(self.labels), found)

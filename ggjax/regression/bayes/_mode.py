@@ -1,0 +1,126 @@
+"""Centring and scaling the sampler's coordinates at the posterior mode.
+
+The curvature comes from differences of the gradient that NUTS needs anyway. It only has to be
+roughly right, and an exact Hessian would take longer to compile than the sampling takes.
+"""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax
+import numpy as np
+import scipy.optimize
+
+from ggjax.regression._model import Model
+from ggjax.regression.bayes._priors import Priors, intercept_of
+from ggjax.regression.bayes._rows import Rows
+from ggjax.regression.bayes._target import FrailtyMap, Target
+
+_STEP = 1e-4
+_WALL = 1e30  # stands for an infinite potential, from which a line search cannot back away
+_value_and_gradient = jax.jit(jax.value_and_grad(Target.potential, 1))
+
+
+def evaluate(target: Target, u: np.ndarray) -> tuple[float, np.ndarray]:
+    """The potential and its gradient; inf and 0 if either is not finite."""
+    value, gradient = map(np.array, _value_and_gradient(target, u))
+    if not (np.isfinite(value) and np.isfinite(gradient).all()):
+        return math.inf, np.zeros_like(u)
+    return float(value), gradient
+
+
+def make_target(
+    model: Model, start: np.ndarray, priors: Priors, rows: dict[str, Rows], groups: int
+) -> Target:
+    """The posterior, with u = 0 near its mode and its curvature there near the identity."""
+    target = _rough_target(model, start, priors, rows, groups)
+    if target.size == 0:
+        raise ValueError("every coefficient is fixed, so there is nothing to sample")
+    u = np.zeros(target.size)
+    if evaluate(target, u)[0] == math.inf:
+        raise ValueError("the data have no likelihood under these priors and fixed values")
+    for _ in range(2):  # the second descent runs in well-scaled coordinates
+        target, u = _rescaled(target, _descend(target, u))
+    return target if target.frailty is None else _with_group_information(target, u)
+
+
+def _rough_target(
+    model: Model, start: np.ndarray, priors: Priors, rows: dict[str, Rows], groups: int
+) -> Target:
+    """Coordinates in which the design is orthonormal and a unit is about one standard error."""
+    spread = 1.0
+    if len(model.slices) > 1:
+        log_scale = model.processes.total(np.sum(model.weights * model.linear_predictors(start)[1]))
+        spread = math.exp(log_scale / model.counts.weight)
+    origin = priors.centre(start)
+    steps = priors.centre(model.whitening.T).T / math.sqrt(max(model.counts.weight, 1))
+    steps[model.slices[0]] *= spread
+    for chosen in priors.chosen:
+        origin[chosen.position] = chosen.to_free(origin[chosen.position])
+        if chosen.bounded:
+            steps[chosen.position] *= 0.1 / np.linalg.norm(steps[chosen.position])
+    frailty = None
+    if priors.frailty is not None:
+        nothing = np.zeros(groups)
+        free_sd = np.float64(priors.frailty.to_free(math.log(spread / 2)))
+        frailty = FrailtyMap(free_sd, nothing, nothing, np.zeros((groups, steps.shape[1])))
+    guarded = intercept_of(model, 1) if model.family.name == "gev" else None
+    bounded = [chosen.position for chosen in priors.chosen if chosen.bounded]
+    if guarded is not None and (guarded in bounded or not model.free[guarded]):
+        guarded = None
+    sizes = tuple(part.stop - part.start for part in model.slices)
+    # Arrays of one type, so that a prior's Python numbers and NumPy's compile the same code.
+    priors = jax.tree.map(np.asarray, priors)
+    return Target(model.family, sizes, guarded, rows, priors, origin, steps, frailty)
+
+
+def _descend(target: Target, u: np.ndarray) -> np.ndarray:
+    """The mode, with the frailties' standard deviation held: their joint mode says little."""
+    held = np.arange(target.size) == target.steps.shape[1]
+    ceiling = evaluate(target, u)[0]
+
+    def objective(u: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = evaluate(target, u)
+        if value == math.inf:
+            return ceiling + 1 + u @ u, 2 * u
+        return min(value, _WALL), np.where(held, 0, gradient)
+
+    options = {"maxiter": 300, "gtol": 1e-3, "ftol": 1e-14}
+    return scipy.optimize.minimize(objective, u, jac=True, method="L-BFGS-B", options=options).x
+
+
+def _curvature(target: Target, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The Hessian's blocks: coefficients; groups by coefficients; and the groups' diagonal."""
+    count, place = target.steps.shape[1], np.arange(target.size)
+    here = evaluate(target, u)[1]
+    directions = [place == i for i in range(count)] + [place > count]
+    changes = (
+        np.array([evaluate(target, u + _STEP * each)[1] - here for each in directions]) / _STEP
+    )
+    block = changes[:count, :count]
+    own = np.maximum(changes[count, count + 1 :], 1.01)  # the prior's share of it is 1
+    return (block + block.T) / 2, changes[:count, count + 1 :].T, own
+
+
+def _rescaled(target: Target, u: np.ndarray) -> tuple[Target, np.ndarray]:
+    """Move the origin to u, and whiten the coefficients with the frailties integrated out."""
+    count = target.steps.shape[1]
+    block, cross, own = _curvature(target, u)
+    values, vectors = np.linalg.eigh(block - cross.T / own @ cross)
+    root = vectors / np.sqrt(np.maximum(np.abs(values), 1e-4)) @ vectors.T
+    origin = target.origin + target.steps @ u[:count]
+    moved = dataclasses.replace(target, origin=origin, steps=target.steps @ root)
+    return moved, np.where(np.arange(target.size) < count, 0, u)
+
+
+def _with_group_information(target: Target, u: np.ndarray) -> Target:
+    """Read each group's normal likelihood off the non-centred posterior at its mode."""
+    frailty: Any = target.frailty
+    assert target.priors.frailty is not None
+    sd = math.exp(target.priors.frailty.from_free(frailty.free_sd)[0])
+    _, cross, own = _curvature(target, u)
+    z, information = u[target.steps.shape[1] + 1 :], own - 1
+    estimate, slope = sd * z * own / information, -sd * cross / information[:, None]
+    informed = FrailtyMap(frailty.free_sd, information / sd**2, estimate, slope)
+    return dataclasses.replace(target, frailty=informed)

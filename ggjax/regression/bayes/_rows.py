@@ -1,0 +1,74 @@
+"""The data as arguments of a compiled function: padded, so that similar tables share its code."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ggjax.regression._blocks import padded, round_up
+from ggjax.regression._likelihood import Term, likelihood_terms
+from ggjax.regression._model import Model
+
+
+class Rows(NamedTuple):
+    """The rows of one term of the likelihood, along each array's last axis.
+
+    Attributes:
+        weight: The case weight times the term's sign; 0 in the padding.
+        designs: For each parameter its transposed design and its offset, or None if constant.
+        group: Each row's frailty group, or None.
+    """
+
+    weight: Any
+    bounds: tuple[Any, ...]
+    designs: tuple[tuple[Any, Any] | None, ...]
+    group: Any
+
+
+def rows_by_kind(model: Model, group: np.ndarray | None, mesh: Mesh | None) -> dict[str, Rows]:
+    """Each term that has rows in some process, spread over the mesh if there is one."""
+    processes, result = model.processes, {}
+    for term in likelihood_terms(model):
+        most = max(processes.gather(len(term.rows)))
+        if most == 0:
+            continue
+        rows = _gather(model, term, group)
+        # A process with no row of this kind pads with another's, at weight zero.
+        firsts = processes.gather(jax.tree.map(lambda array: array[..., :1], rows))
+        if not len(term.rows):
+            rows = next(each for each in firsts if each.weight.size)._replace(weight=np.zeros(1))
+        devices = 1 if mesh is None else len(mesh.local_devices)
+        result[term.kind] = _placed(rows, devices * _bucket(-(-most // devices)), mesh)
+    return result
+
+
+def _bucket(count: int) -> int:
+    """A multiple of 64, or for a long table, a length at most an eighth more than `count`."""
+    return round_up(count, max(64, 1 << count.bit_length() >> 4))
+
+
+def _gather(model: Model, term: Term, group: np.ndarray | None) -> Rows:
+    count, rows = len(model.weights), term.rows
+    designs = tuple(
+        None if design.constant else (X[rows].T, np.broadcast_to(offset, count)[rows])
+        for design, (X, offset) in zip(model.designs, model.matrices, strict=True)
+    )
+    weight = model.weights[rows] * term.sign
+    return Rows(weight, term.bounds, designs, None if group is None else group[rows])
+
+
+def _placed(rows: Rows, length: int, mesh: Mesh | None) -> Rows:
+    weight = padded(rows.weight, length, "zero")
+    rows = jax.tree.map(lambda array: padded(array, length), rows)._replace(weight=weight)
+    if mesh is None:
+        return jax.device_put(rows)
+    # The rows go over all the mesh's devices, whatever its axes are called.
+    flat = Mesh(mesh.devices.ravel(), ("rows",))
+
+    def spread(local: np.ndarray) -> jax.Array:
+        sharding = NamedSharding(flat, PartitionSpec(*[None] * (local.ndim - 1), "rows"))
+        shape = (*local.shape[:-1], length // len(flat.local_devices) * flat.size)
+        return jax.make_array_from_process_local_data(sharding, local, shape)
+
+    return jax.tree.map(spread, rows)

@@ -1,0 +1,140 @@
+"""The posterior, in coordinates u in which it is close to a standard normal.
+
+All numbers are leaves of one pytree, so one compiled sampler serves every table of a similar size.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ggjax.regression._families import Family
+from ggjax.regression._likelihood import term_loglik
+from ggjax.regression._model import slices_of
+from ggjax.regression.bayes._priors import Priors
+from ggjax.regression.bayes._rows import Rows
+
+
+class Draw(NamedTuple):
+    """The parameters at some u. The last two are empty where there is no frailty."""
+
+    coefficients: Any
+    frailty_sd: Any
+    frailties: Any
+
+
+class FrailtyMap(NamedTuple):
+    """A normal approximation to what each group's own rows say about its frailty.
+
+    Combined with the prior, it gives each frailty's mean and spread given everything else. That
+    is the non-centred form for a group with few events and the centred form for one with many,
+    so neither a small standard deviation nor a large group makes a funnel.
+
+    Attributes:
+        free_sd: The standard deviation's unconstrained value at u = 0.
+        precision: Each group's information.
+        estimate: Its estimate at u = 0.
+        slope: (groups, free coefficients), how that estimate moves with the coefficients' u.
+    """
+
+    free_sd: Any
+    precision: Any
+    estimate: Any
+    slope: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """u holds the free coefficients, then the frailties' standard deviation and the frailties.
+
+    Attributes:
+        sizes: How many coefficients each parameter has.
+        guarded: The position of the GEV's log scale, if that keeps the data inside the support.
+        origin: The unconstrained, centred coefficients at u = 0.
+        steps: (coefficients, free), their derivative in u.
+    """
+
+    family: Family = dataclasses.field(metadata={"static": True})
+    sizes: tuple[int, ...] = dataclasses.field(metadata={"static": True})
+    guarded: int | None = dataclasses.field(metadata={"static": True})
+    rows: dict[str, Rows]
+    priors: Priors
+    origin: Any
+    steps: Any
+    frailty: FrailtyMap | None
+
+    @property
+    def size(self) -> int:
+        extra = 0 if self.frailty is None else 1 + len(self.frailty.precision)
+        return self.steps.shape[1] + extra
+
+    def decode(self, u: Array) -> tuple[Draw, Array]:
+        """The parameters, and the log prior density of u up to a constant."""
+        count, priors = self.steps.shape[1], self.priors
+        centred = self.origin + self.steps @ u[:count]
+        frailty_sd, frailties, density = self._frailties(u[:count], u[count:])
+        for chosen in priors.chosen:
+            if chosen.position != self.guarded:
+                value, own = chosen.from_free(centred[chosen.position])
+                centred, density = centred.at[chosen.position].set(value), density + own
+        if self.guarded is not None:
+            centred, log_jacobian = self._inside_support(centred, frailties)
+            density += log_jacobian
+            for chosen in priors.chosen:
+                if chosen.position == self.guarded:
+                    density += chosen.from_free(centred[chosen.position])[1]
+        z = jnp.where(priors.default, (centred - priors.mean) / priors.sd, 0)
+        return Draw(priors.uncentre(centred), frailty_sd, frailties), density - z @ z / 2
+
+    def potential(self, u: Array) -> Array:
+        """Minus the log posterior density of u, up to a constant."""
+        draw, total = self.decode(u)
+        for kind, rows in self.rows.items():
+            etas = self._etas(rows, draw.coefficients, draw.frailties)
+            total += term_loglik(self.family, kind, etas, *rows.bounds) @ rows.weight
+        return jnp.where(jnp.isfinite(total), -total, jnp.inf)
+
+    def _etas(self, rows: Rows, coefficients: Array, frailties: Array) -> list[Array]:
+        etas = [
+            coefficients[part].sum()
+            if design is None
+            else coefficients[part] @ design[0] + design[1]
+            for part, design in zip(slices_of(self.sizes), rows.designs, strict=True)
+        ]
+        if rows.group is not None:
+            etas[0] += frailties[rows.group]
+        return etas
+
+    def _frailties(self, of_coefficients: Array, own: Array) -> tuple[Array, Array, Array]:
+        if self.frailty is None or self.priors.frailty is None:
+            return own, own, jnp.zeros(())
+        free_sd, precision, estimate, slope = self.frailty
+        log_sd, density = self.priors.frailty.from_free(free_sd + own[0] / 2)
+        sd = jnp.exp(log_sd)
+        shrink = jax.lax.rsqrt(1 + precision * sd**2)
+        pull = precision * sd * shrink * (estimate + slope @ of_coefficients)
+        z = shrink * (pull + own[1:])
+        return sd[None], sd * z, density + jnp.log(shrink).sum() - z @ z / 2
+
+    def _inside_support(self, centred: Array, frailties: Array) -> tuple[Array, Array]:
+        """Replace the GEV's scale s by hypot(s, least), and give the log Jacobian of that.
+
+        `least` is the scale at which some row would sit on an end of the support. Every u then
+        has all the rows inside, and the end, where the density's slope has no bound, is at -inf.
+        """
+        coefficients = self.priors.uncentre(centred)
+        ratio = jnp.zeros(())  # least/s
+        for kind, rows in self.rows.items():
+            loc, log_scale, xi = self._etas(rows, coefficients, frailties)
+            value = rows.bounds[0]
+            if kind == "interval":  # only its nearer end has to be inside
+                value = jnp.where(xi > 0, value + rows.bounds[1], value)
+            reach = -xi * (value - loc) * jnp.exp(-log_scale)
+            if kind == "tail":
+                reach = jnp.where(rows.bounds[1] == (xi < 0), reach, 0)
+            ratio = jnp.maximum(ratio, reach.max())
+        growth = jnp.log1p(ratio**2)
+        return centred.at[self.guarded].add(growth / 2), -growth
