@@ -76,7 +76,8 @@ def read_table(
     options = Options(
         sheet, encoding, separator, decimal, header_row, _as_tuple(missing), _as_tuple(text)
     )
-    return open_table(source, options).select(None if columns is None else _as_tuple(columns))
+    names = None if columns is None else _as_tuple(columns)
+    return open_table(source, options).select(names).reset_index(drop=True)
 
 
 def _as_tuple(values: Iterable[str]) -> tuple[str, ...]:
@@ -101,7 +102,7 @@ class RawTable:
         return found
 
     def select(self, names: Iterable[str] | None = None) -> pd.DataFrame:
-        """Type the named columns, or all of them."""
+        """Type the named columns, or all of them. The index keeps the file's row numbers."""
         marks = cache(self._decimal_marks)
         context = _cells.Context(self.options, self.separator, marks)
         with _naming(self.name):
@@ -111,7 +112,7 @@ class RawTable:
                 name: self._type(self._column(name), context)
                 for name in (self.cells.columns if names is None else names)
             }
-        return pd.DataFrame(typed, index=self.cells.index).reset_index(drop=True)
+        return pd.DataFrame(typed, index=self.cells.index)
 
     def _type(self, column: pd.Series, context: _cells.Context) -> pd.Series:
         if column.dtype == _cells.TEXT:
@@ -145,12 +146,12 @@ class RawTable:
         return _numbers.marks_in_use(column.fillna("").str.strip() for column in texts)
 
 
-def open_table(source: Source, options: Options) -> RawTable:
+def open_table(source: Source, options: Options, name: str | None = None) -> RawTable:
     """Read a file as far as its header and its untyped cells."""
     if isinstance(source, str | os.PathLike):
-        name = os.fspath(source)
+        name = name or os.fspath(source)
     elif hasattr(source, "read"):
-        name = str(getattr(source, "name", "the table"))
+        name = name or str(getattr(source, "name", "the table"))
     else:
         raise TypeError(f"source must be a path or an open file, not {type(source).__name__}.")
     with _naming(name):

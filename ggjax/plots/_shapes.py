@@ -1,0 +1,110 @@
+"""The map of the generalized gamma's hazard shapes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from ggjax.families.hazard_shape import HazardShape
+from ggjax.plots._axes import GREY, prepare
+from ggjax.plots._fits import check_fit, one_row
+
+if TYPE_CHECKING:
+    from ggjax.regression._base import FittedModel
+
+_DRAWS = 4000
+_TINTS = {"arc": "#e4eef7", "increasing": "#fdeedd", "decreasing": "#e5f3e8", "bathtub": "#f1e8f4"}
+
+
+def hazard_shapes(
+    fit: FittedModel | None = None,
+    newdata: Any = None,
+    *,
+    sigma: ArrayLike | None = None,
+    Q: ArrayLike | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the (sigma, Q) plane, divided by the shape of the hazard, with draws on it.
+
+    Each region is labelled with its share of the draws. Given neither a fit nor draws, it is the
+    map alone.
+
+    Args:
+        fit: A generalized gamma fit. `fit_bayes` gives posterior draws, and `fit` gives draws from
+            the normal approximation to its estimates.
+        newdata: One row of covariates, if sigma or Q depends on them. By default, the fitted row
+            with the median location.
+        sigma: Draws of sigma, in place of a fit.
+        Q: Draws of Q, in place of a fit.
+        ax: The axes to draw on. By default, a new figure's.
+    """
+    if (sigma is None) != (Q is None) or (fit is not None and Q is not None):
+        raise ValueError("Give a fit, or else both sigma and Q.")
+    if fit is not None:
+        sigma, Q = _draws(fit, newdata)
+    given: Any = ([], []) if Q is None else np.broadcast_arrays(np.asarray(sigma), np.asarray(Q))
+    sigmas, shapes = (np.ravel(values).astype(float) for values in given)
+    if not (np.isfinite(sigmas + shapes) & (sigmas > 0)).all():
+        raise ValueError("The draws must be finite, and sigma positive.")
+    right = max(2.5, 1.1 * np.quantile(np.append(sigmas, 1), 0.995))
+    low, high = 1.15 * np.quantile(np.append(shapes, 0), [0.002, 0.998])
+    low, high = min(low - 0.3, -1), max(high, 2.5)
+    ax = prepare(ax, r"$\sigma$", "$Q$")
+    ax.set(xlim=(0, right), ylim=(low, high))
+    _draw_regions(ax, right, low, high)
+    opacity = np.clip(200 / max(len(sigmas), 1), 0.12, 1)
+    ax.scatter(
+        sigmas, shapes, s=6 if len(sigmas) > 20 else 30, alpha=opacity, lw=0, rasterized=True
+    )
+    shares = HazardShape.probabilities(sigmas, shapes) if len(sigmas) > 1 else {}
+    places = {
+        "arc": (0.82 * right, low / 2),
+        "increasing": (0.3, 1.3),
+        "decreasing": (0.82 * right, 1.2),
+        "bathtub": (0.45 * min(high, right), 0.85 * high),
+    }
+    for name, place in places.items():
+        share = f"\n{float(shares[name]):.1%}" if shares else ""
+        ax.text(*place, name + share, ha="center", va="center", color="0.15", fontsize="small")
+    return ax
+
+
+def _draw_regions(ax: Axes, right: float, low: float, high: float) -> None:
+    """The borders are Q = sigma, the gamma laws, and Q = 1/sigma."""
+    sigma = np.union1d(np.geomspace(min(0.01, 0.5 / high), right, 300), [1.0])
+    under, over = np.minimum(sigma, 1 / sigma), np.maximum(sigma, 1 / sigma)
+    ax.fill_between(sigma, low, under, color=_TINTS["arc"], lw=0)
+    ax.fill_between(sigma, under, over, where=sigma <= 1, color=_TINTS["increasing"], lw=0)
+    ax.fill_between(sigma, under, over, where=sigma >= 1, color=_TINTS["decreasing"], lw=0)
+    ax.fill_between(sigma, over, np.maximum(over, high), color=_TINTS["bathtub"], lw=0)
+    ax.plot(sigma, np.column_stack([sigma, 1 / sigma]), color=GREY, linewidth=0.8)
+    for height, name in ((0, "lognormal"), (1, "Weibull")):
+        ax.axhline(height, color="0.7", linewidth=0.6, linestyle=":")
+        ax.annotate(
+            name,
+            (right, height),
+            (3, 0),
+            textcoords="offset points",
+            va="center",
+            rotation=90,
+            fontsize="x-small",
+            color=GREY,
+        )
+
+
+def _draws(fit: FittedModel, newdata: Any) -> tuple[np.ndarray, np.ndarray]:
+    check_fit(fit)
+    if fit.family != "gengamma":
+        raise ValueError(f"The map of hazard shapes needs a gengamma fit, not {fit.family}.")
+    model, coefficients = fit._model, fit.coefficient_draws(_DRAWS).to_numpy()
+    constant = all(design.constant for design in model.designs[1:])
+    row = fit.data if constant else one_row(fit, newdata)
+    matrices = (design.matrix(row) for design in model.designs[1:])
+    log_sigma, Q = (
+        coefficients[:, part] @ values[0] + offset
+        for (values, offset), part in zip(matrices, model.slices[1:], strict=True)
+    )
+    return np.exp(log_sigma), Q
