@@ -12,9 +12,11 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parent.parent
 CELL_TIMEOUT_SECONDS = 600
+TRANSPORT = "tcp" if sys.platform == "win32" else "ipc"  # ipc opens no port
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
@@ -23,6 +25,7 @@ def execute(path: Path) -> nbformat.NotebookNode:
         NotebookClient(
             notebook,
             timeout=CELL_TIMEOUT_SECONDS,
+            config=Config({"KernelManager": {"transport": TRANSPORT}}),
             record_timing=False,
             coalesce_streams=True,
             resources={"metadata": {"path": folder}},

@@ -1,0 +1,99 @@
+"""The predictions that the options ask for, as one long table."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ggjax.cli._data import check_exists, open_data, spelt_as_in
+from ggjax.cli._request import PREDICTIONS, Request
+from ggjax.regression._base import FittedModel
+from ggjax.tables._cells import fold
+
+_RESULT_COLUMNS = ("what", "row", "time", "prob", "period", "estimate", "lower", "upper")
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def predict(fit: FittedModel, request: Request) -> pd.DataFrame | None:
+    """Columns: what, the covariates that set each case apart, the point, and the interval."""
+    if not request.predictions:
+        return None
+    cases, parts = list(_cases(fit, request)), []
+    for what in request.predictions:
+        points = {name: getattr(request, name)} if (name := PREDICTIONS[what]) else {}
+        for labels, rows in cases:
+            subset = rows is not None and request.weights and not request.newdata
+            weights = {"weights": fit.response["weight"].loc[rows.index]} if subset else {}
+            part = fit.predict(
+                rows,
+                what,
+                **points,
+                **weights,
+                average=not request.newdata,
+                level=request.level,
+                seed=request.seed,
+            )
+            if request.newdata:
+                labels = {name: rows.loc[part["row"], name].to_numpy() for name in rows}
+            apart = {k + "_" * (k in _RESULT_COLUMNS): value for k, value in labels.items()}
+            parts.append(part.assign(what=what).join(pd.DataFrame(apart, index=part.index)))
+    table = pd.concat(parts, ignore_index=True)
+    covariates = [name for name in table if name not in _RESULT_COLUMNS]
+    order = [*_RESULT_COLUMNS[:2], *covariates, *_RESULT_COLUMNS[2:]]
+    return table[[name for name in order if name in table]]
+
+
+def population(fit: FittedModel, request: Request) -> str:
+    """Say whom the predictions are for."""
+    if request.newdata or not fit.covariates:
+        return ""
+    if request.at:
+        complete = all(len(profile) == len(fit.covariates) for profile in request.at)
+        return "" if complete else ", averaged over the other covariates"
+    return ", for each group as a population" if request.by else ", for the rows as a population"
+
+
+def _cases(fit: FittedModel, request: Request) -> Iterator[tuple[dict[str, Any], Any]]:
+    if request.newdata:
+        reading = {name: request.reading[name] for name in ("encoding", "decimal", "missing")}
+        labelled = tuple(name for name in fit.covariates if fit.data[name].dtype.kind == "O")
+        yield {}, open_data(request.newdata, reading | {"text": labelled}).select(fit.covariates)
+    elif request.at:
+        for profile in request.at:
+            values = typed_profile(fit, profile)
+            yield values, fit.data.assign(**values)
+    elif request.by:
+        by = spelt_as_in(request.by, fit.covariates, "--by")
+        for value, rows in fit.data.groupby(by, observed=True):
+            yield {by: value}, rows
+    else:
+        yield {}, None
+
+
+def typed_profile(fit: FittedModel, profile: Mapping[str, str]) -> dict[str, Any]:
+    """Give the values of one `--at` the types of the model's columns."""
+    names = (spelt_as_in(name, fit.covariates, "--at") for name in profile)
+    return {n: _typed(text, fit.data[n]) for n, text in zip(names, profile.values(), strict=True)}
+
+
+def _typed(text: str, column: pd.Series) -> object:
+    if column.dtype.kind == "O":
+        levels = {spell(str(level)): level for spell in (fold, str) for level in column.unique()}
+        return levels.get(text, levels.get(fold(text), text))
+    try:
+        value = _TRUTH[text.lower()] if column.dtype.kind == "b" else float(text)
+    except (KeyError, ValueError):
+        kind = "yes or no" if column.dtype.kind == "b" else "a number"
+        raise ValueError(f"--at {column.name} must be {kind}, not {text!r}.") from None
+    return int(value) if column.dtype.kind == "i" and value % 1 == 0 else value
+
+
+def check_names(request: Request, data: pd.DataFrame) -> None:
+    """Catch a slip in --by, --at or --newdata now, and not after a long fit."""
+    if request.by:
+        spelt_as_in(request.by, data.columns, "--by")
+    for profile in request.at:
+        for name, text in profile.items():
+            _typed(text, data[spelt_as_in(name, data.columns, "--at")])
+    if request.newdata:
+        check_exists(request.newdata)

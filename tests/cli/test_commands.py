@@ -1,0 +1,208 @@
+import io
+import json
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from ggjax import datasets
+from ggjax.cli import _options, _request
+from ggjax.cli._main import run
+from ggjax.regression import _families, _quantities
+
+GBSG = "Surv(rfstime, status) ~ hormon + nodes + age"
+LUNG = "Surv(time, status) ~ age + sex"
+WEIBULL = ("--family", "weibull")
+GBSG_WEIBULL_LOGLIK = -2604.1215940909  # this and the other quoted figures are flexsurv 2.3.2's
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def ggjax(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: Result(run(arguments), *capsys.readouterr())
+
+
+def test_a_fit_prints_flexsurvs_figures(ggjax):
+    status, out, err = ggjax("fit", "gbsg", GBSG)
+    assert (status, err) == (0, "")
+    assert ["Q:Intercept", "-0.6738", "0.2376"] in [line.split()[:3] for line in out.splitlines()]
+    assert "-2579.217" in out
+
+
+def test_predictions_go_to_json_and_csv(ggjax):
+    asked = ["--times", "365,1825", "--predict", "survival", "--predict", "median"]
+    profile = ["--at", "HORMON=0,nodes=2,age=49"]
+    result = ggjax("fit", "gbsg", GBSG, *asked, *profile, "--json", "--out", "p.csv")
+    expected = [0.93996232345, 0.49394525225, 1791.7799922395]
+    predictions = result.json["predictions"]
+    np.testing.assert_allclose([each["estimate"] for each in predictions], expected, rtol=1e-4)
+    assert predictions[2]["time"] is None
+    written = pd.read_csv("p.csv")
+    assert list(written) == "what hormon nodes age time estimate lower upper".split()  # noqa: SIM905
+    np.testing.assert_allclose(written.estimate, expected, rtol=1e-4)
+
+
+def test_an_ancillary_formula(ggjax):
+    result = ggjax("fit", "gbsg", GBSG, "--ancillary", "sigma ~ hormon", "--json")
+    assert result.json["loglik"] == pytest.approx(-2579.2153639074, abs=1e-5)
+
+
+def test_the_generalized_f_on_its_boundary_is_strict_json(ggjax):
+    result = ggjax("fit", "gbsg", GBSG, "--family", "genf", "--json")
+    assert result.status == 0
+    assert result.json["loglik"] == pytest.approx(-2579.2170121444, abs=1e-5)
+    log_p = result.json["coefficients"][-1]
+    assert (log_p["estimate"], log_p["se"]) == ("-Infinity", None)
+
+
+def test_return_levels_and_their_plot(ggjax, tmp_path):
+    options = ["--family", "gev", "--periods", "100", "--json", "--plot", "sea.PDF"]
+    (level,) = ggjax("fit", "portpirie", "level ~ 1", *options).json["predictions"]
+    assert level["estimate"] == pytest.approx(4.6884127733, abs=1e-3)  # evd 2.3.6.1
+    assert (tmp_path / "sea.PDF").read_bytes().startswith(b"%PDF")
+
+
+def test_a_bayesian_fit_with_a_plot(ggjax, tmp_path):
+    options = ["--bayes", "--chains", "2", "--warmup", "300", "--json", "--plot", "lung.png"]
+    options += ["--prior", "mu ~ Normal(6, 5)"]
+    result = ggjax("fit", "lung", "Surv(time, status) ~ 1", "--family", "exponential", *options)
+    assert (result.status, result.json["divergences"]) == (0, 0)
+    assert "1300/1300" in result.err
+    assert result.json["priors"]["mu"].startswith("Normal(6")
+    lung, (intercept,) = datasets.load("lung"), result.json["coefficients"]
+    assert intercept["estimate"] == pytest.approx(
+        np.log(lung.time.sum() / lung.status.sum()), abs=0.02
+    )
+    assert (tmp_path / "lung.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare_ranks_families(ggjax):
+    result = ggjax("compare", "gbsg", GBSG, "--family", "weibull,Lognormal", "--out", "r.csv")
+    assert result.out.index("lognormal") < result.out.index("weibull")
+    np.testing.assert_allclose(pd.read_csv("r.csv").loglik, [-2583.2745716966, GBSG_WEIBULL_LOGLIK])
+
+
+def test_datasets_lists_sources_and_columns(ggjax):
+    listing = ggjax("datasets").out
+    assert all(datasets.describe(name).source in listing for name in datasets.names())
+    assert "positive lymph nodes" in ggjax("datasets", "gbsg").out
+    assert [each["name"] for each in ggjax("datasets", "--json").json] == datasets.names()
+
+
+def test_a_messy_file_on_standard_input_gives_the_clean_fit(ggjax, monkeypatch):
+    table = datasets.load("gbsg").astype({"rfstime": float, "pgr": object})
+    table["status"] = table.status.map({0: "No", 1: "YES"})
+    table.loc[3, "pgr"] = "lost"  # in a column that the model does not read
+    table = table.rename(columns={"age": "âge en années"}).rename(columns=str.upper)
+    text = "Essai GBSG\n\n" + table.to_csv(sep=";", decimal=",", index=False)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))
+    result = ggjax("fit", "-", GBSG.replace("age", "âge en années"), *WEIBULL, "--json")
+    assert result.json["loglik"] == pytest.approx(GBSG_WEIBULL_LOGLIK, abs=1e-6)
+
+
+def test_a_dot_stands_for_the_other_columns(ggjax):
+    table = datasets.load("gbsg")[["rfstime", "status", "hormon", "nodes", "age"]]
+    table.rename(columns=str.upper).to_csv("a.csv", index=False)
+    result = ggjax("fit", "a.csv", "Surv(rfstime, status) ~ .", *WEIBULL, "--json")
+    assert result.json["loglik"] == pytest.approx(GBSG_WEIBULL_LOGLIK, abs=1e-6)
+
+
+@pytest.mark.parametrize("target", [[], ["--by", "sex"], ["--at", "sex=2"]], ids=str)
+def test_weights_count_in_averages_as_repeated_rows_do(ggjax, target):
+    lung = datasets.load("lung").assign(n=lambda table: 1 + 4 * (table.age > 65))
+    lung.to_csv("weighted.csv", index=False)
+    lung.loc[lung.index.repeat(lung.n)].to_csv("repeated.csv", index=False)
+    options = [LUNG, *WEIBULL, "--times", "300", *target, "--json"]
+    weighted = ggjax("fit", "weighted.csv", *options, "--weights", "N").json["predictions"]
+    repeated = ggjax("fit", "repeated.csv", *options).json["predictions"]
+    pd.testing.assert_frame_equal(pd.DataFrame(weighted), pd.DataFrame(repeated), rtol=1e-5)
+
+
+def test_labels_stay_text_on_the_terminal_and_in_csv(ggjax):
+    arms = {1: "=1+1", 2: "[/red]\x1b[2J"}
+    lung = datasets.load("lung").assign(arm=lambda table: table.sex.map(arms))
+    lung.to_csv("a.csv", index=False)
+    pd.DataFrame({"ARM": arms.values()}).to_csv("new.csv", index=False)
+    options = ["--times", "300", "--newdata", "new.csv", "--out", "p.csv"]
+    result = ggjax("fit", "a.csv", "Surv(time, status) ~ arm", "--family", "exponential", *options)
+    assert r"[/red]\x1b[2J" in result.out
+    assert "\x1b" not in result.out
+    written, totals = pd.read_csv("p.csv"), lung.groupby("sex")[["time", "status"]].sum()
+    assert written.arm[0] == "'=1+1"
+    np.testing.assert_allclose(
+        written.estimate, stats.expon.sf(300, scale=totals.time / totals.status)
+    )
+
+
+def test_warnings_go_to_standard_error_and_cite_the_files_rows(ggjax, tmp_path):
+    (tmp_path / "a.csv").write_text("Title\nt,e\n1,1\n\nNA,1\n3,1\n4,0\n")
+    result = ggjax("fit", "a.csv", "Surv(t, e) ~ 1", "--family", "exponential", "--json")
+    assert result.err.startswith("Warning: dropped 1 row")
+    assert result.err.endswith("row 5\n")
+    assert (result.json["n"], len(result.json["warnings"])) == (3, 1)
+
+
+def test_a_fit_that_does_not_converge_says_so_and_writes_nothing(ggjax, tmp_path):
+    pd.DataFrame({"t": np.arange(1, 31) ** 0.5}).to_csv("edge.csv", index=False)
+    result = ggjax("fit", "edge.csv", "t ~ 1", "--out", "c.csv", "--json")
+    assert (result.status, result.json["converged"]) == (3, False)
+    assert "did not converge" in result.err
+    assert not (tmp_path / "c.csv").exists()
+
+
+MISTAKES = [
+    (["fit", "nowhere.csv", LUNG], "neither a file nor a bundled"),
+    (["fit", ".", LUNG], ".: "),
+    (["fit", LUNG, "lung"], "data come first"),
+    (["fit", "lung"], "FORMULA"),
+    (["fit", "lung", "Surv(time, status) ~ aeg"], "Did you mean 'age'"),
+    (["fit", "lung", "Surv(time, status ~ age"], "brackets"),
+    (["fit", "lung", "Surv(time, ecog) ~ age"], "ecog"),
+    (["fit", "bad.csv", "t ~ x"], "'?' in row 3 of column 'x'"),
+    (["fit", "bad.csv", "t ~ 1"], "row 4"),
+    (["fit", "bad.csv", "t ~ 1", "--out", "bad.csv"], "overwrite"),
+    (["fit", "lung", LUNG, "--family", "wiebull"], "weibull"),
+    (["fit", "lung", LUNG, "--times", "soon"], "'soon'"),
+    (["fit", "lung", LUNG, "--predict", "hazard"], "needs --times"),
+    (["fit", "lung", LUNG, "--at", "age=60"], "--at needs"),
+    (["fit", "lung", LUNG, "--times", "1", "--at", "age=old"], "'old'"),
+    (["fit", "lung", LUNG, "--times", "1", "--by", "grade"], "'grade'"),
+    (["fit", "lung", LUNG, "--ancillary", "sex"], "sigma ~ group"),
+    (["fit", "lung", LUNG, "--draws", "50"], "needs --bayes"),
+    (["fit", "lung", LUNG, "--bayes", "--robust"], "does not go with"),
+    (["fit", "lung", LUNG, "--out", "no/folder.csv"], "does not exist"),
+    (["fit", "lung", LUNG, "--plot", "a.txt"], ".png"),
+    (["fit", "lung", LUNG, "--bayes", "--prior", "Q ~ Nromal(0, 1)"], "'Nromal'"),
+    (["fit", "lung", LUNG, "--bayes", "--prior", "Q ~ Normal(0, -1)"], "scale"),
+    (["fit", "bad.csv", "t ~ 1", "--bayes"], "-5"),
+    (["datasets", "iris"], "gbsg"),
+]
+
+
+@pytest.mark.parametrize(("arguments", "cause"), MISTAKES, ids=[each[1] for each in MISTAKES])
+def test_a_mistake_gets_one_line_and_a_failing_status(ggjax, tmp_path, arguments, cause):
+    (tmp_path / "bad.csv").write_text("t,x\n1,2\n3,?\n-5,6\n")
+    status, out, err = ggjax(*arguments)
+    assert status in (1, 2)
+    assert out == ""
+    assert err.startswith("Error: ")
+    assert err.count("\n") == 1
+    assert cause in err
+
+
+def test_the_choices_in_the_help_are_the_librarys():
+    assert set(_options.FAMILIES) == set(_families.FAMILIES)
+    assert _request.PREDICTIONS == _quantities._POINTS
