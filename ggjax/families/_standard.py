@@ -1,6 +1,7 @@
 """The standard laws, of W = (log T - mu)/sigma, on which the families and regression rest."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from ggjax.special import (
     _textbook,
 )
 from ggjax.special._quantile import quantile_function
+from ggjax.special._second_order import expand_gamma_density, expand_tail, quadratic
 
 
 class StandardLaw(NamedTuple):
@@ -67,7 +69,6 @@ GENGAMMA = standard_law(
     _incomplete_gamma.log_tail_ratio,
     _gamma_inverse.solver(_incomplete_gamma.kernel),
 )
-GENGAMMA_SECOND_ORDER = GENGAMMA
 GENGAMMA_TEXTBOOK = standard_law(
     1,
     _incomplete_gamma.logpdf,
@@ -82,4 +83,19 @@ GENF = standard_law(
     _incomplete_beta.log_tail_ratio,
     _incomplete_beta.solve,
 )
-GENF_SECOND_ORDER = GENF
+
+# For Hessians of likelihoods: quicker to compile and to run, but with no third derivative.
+GENGAMMA_SECOND_ORDER = GENGAMMA._replace(
+    logpdf=quadratic(expand_gamma_density),
+    log_tail=_with_side(
+        quadratic(
+            partial(expand_tail, _incomplete_gamma.kernel, _incomplete_gamma.score_and_slope)
+        ),
+        2,
+    ),
+)
+GENF_SECOND_ORDER = GENF._replace(
+    log_tail=_with_side(
+        quadratic(partial(expand_tail, _incomplete_beta.kernel, _beta_density.score_and_slope)), 3
+    )
+)

@@ -38,9 +38,11 @@ def saturate(slope: Array, value: Array) -> Array:
     return lax.select(live, lax.clamp(-limit, slope, limit), lax.full_like(slope, 0))
 
 
-def _value_and_partials(
+def value_and_partials(
     function: Callable[..., Any], active: tuple[int, ...], *args: Array
 ) -> tuple[Any, list[Any]]:
+    """An elementwise function, and its partial derivative in each `active` argument."""
+
     def restricted(*varying: Array) -> Any:
         replaced = dict(zip(active, varying, strict=True))
         return function(*(replaced.get(i, arg) for i, arg in enumerate(args)))
@@ -80,7 +82,7 @@ def forward_mode(function: Callable[..., _Result]) -> Callable[..., _Result]:
 
     @functools.cache
     def next_order(active: tuple[int, ...]) -> Callable[..., Any]:
-        return forward_mode(functools.partial(_value_and_partials, compiled, active))
+        return forward_mode(functools.partial(value_and_partials, compiled, active))
 
     def rule(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[Any, Any]:
         active = _perturbed(tangents)
@@ -104,7 +106,7 @@ def tail_and_hazard(
     @functools.cache
     def with_slopes(shapes: tuple[int, ...]) -> Callable[..., Any]:
         def evaluate(*args: Array) -> tuple[Array, list[Array]]:
-            (value, log_ratio), slopes = _value_and_partials(compiled, shapes, *args)
+            (value, log_ratio), slopes = value_and_partials(compiled, shapes, *args)
             ratio = saturate(jnp.exp(log_ratio), value)
             return value, [jnp.where(args[-1], -ratio, ratio), *(slope for slope, _ in slopes)]
 

@@ -107,6 +107,12 @@ def score(w: Array, Q: Array, P: Array) -> Array:
     )
 
 
+def score_and_slope(w: Array, Q: Array, P: Array) -> tuple[Array, Array]:
+    """The first two derivatives of -log f."""
+    m = score(w, Q, P)
+    return m, 1 + m * (Q - P / 2 * m)
+
+
 def entropy(Q: Array, P: Array) -> Array:
     """-E[log f]. The mean of log(y)/p is 1/2 plus the remainders' derivative in their factor."""
     one = jnp.ones((), Q.dtype)

@@ -7,7 +7,7 @@ from jax import Array
 
 from ggjax.special._autodiff import branch
 from ggjax.special._gamma import log_gamma_1p
-from ggjax.special._incomplete_gamma import score
+from ggjax.special._incomplete_gamma import score_and_slope
 from ggjax.special._quantile import refine
 from ggjax.special._stable import horner, log, log1mexp
 
@@ -63,12 +63,6 @@ def solver(kernel: Callable[[Array, Array, Array], tuple[Array, Array]]) -> Call
     """The inverse of `kernel`'s log tail, for tails of at most one half."""
 
     def solve(log_p: Array, Q: Array, upper: Array) -> Array:
-        def derivatives(w: Array) -> tuple[Array, Array]:
-            m = score(w, Q)
-            return m, 1 + Q * m
-
-        return refine(
-            lambda w: kernel(w, Q, upper), derivatives, log_p, upper, start(log_p, Q, upper)
-        )
+        return refine(kernel, score_and_slope, log_p, (Q,), upper, start(log_p, Q, upper))
 
     return solve

@@ -12,7 +12,14 @@ from jax import Array, lax
 
 from ggjax.special import _gamma_inverse
 from ggjax.special._autodiff import branch, tail_and_hazard
-from ggjax.special._beta_density import NEAR_NORMAL, growth_series, log_density, score, tail_scales
+from ggjax.special._beta_density import (
+    NEAR_NORMAL,
+    growth_series,
+    log_density,
+    score,
+    score_and_slope,
+    tail_scales,
+)
 from ggjax.special._gamma import log_gamma_1p, log_gamma_ratio
 from ggjax.special._incomplete_gamma import SERIES_LIMIT, chosen_tail
 from ggjax.special._quantile import refine
@@ -154,11 +161,7 @@ def solve(log_p: Array, Q: Array, P: Array, upper: Array) -> Array:
     inward = jnp.minimum(first, 0) + jnp.minimum(second, 0)
     start = side * (inward + jnp.hypot(jnp.maximum(first, 0), jnp.maximum(second, 0)))
 
-    def derivatives(w: Array) -> tuple[Array, Array]:
-        m = score(w, Q, P)
-        return m, 1 + m * (Q - P / 2 * m)
-
-    return refine(lambda w: kernel(w, Q, P, upper), derivatives, log_p, upper, start)
+    return refine(kernel, score_and_slope, log_p, (Q, P), upper, start)
 
 
 log_tail, log_tail_ratio = tail_and_hazard(kernel)

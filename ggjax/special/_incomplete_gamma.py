@@ -50,6 +50,11 @@ def score(w: Array, Q: Array) -> Array:
     return jnp.where(jnp.abs(t) < 1, near, (jnp.exp(t) - 1) * (Q * reciprocal(Q * Q)))
 
 
+def score_and_slope(w: Array, Q: Array) -> tuple[Array, Array]:
+    """The first two derivatives of -log f."""
+    return score(w, Q), jnp.exp(Q * w)
+
+
 def _fraction(w: Array, Q: Array, right: Array, length: Array | int) -> Array:
     """f/tail by the continued fractions of DLMF 8.9.
 

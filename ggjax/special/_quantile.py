@@ -32,18 +32,20 @@ def _step(residual: Array, log_ratio: Array, score: Array, curvature: Array) -> 
 
 
 def refine(
-    kernel: Callable[[Array], tuple[Array, Array]],
-    derivatives: Callable[[Array], tuple[Array, Array]],
+    kernel: Callable[..., tuple[Array, Array]],
+    score_and_slope: Callable[..., tuple[Array, Array]],
     log_p: Array,
+    shapes: Sequence[Array],
     upper: Array,
     start: Array,
 ) -> Array:
     """The w at which a tail of at most one half has the logarithm `log_p`.
 
     Args:
-        kernel: The log tail and log(f/tail) at w.
-        derivatives: The first two derivatives of -log f at w.
+        kernel: The log tail and log(f/tail) at (w, *shapes, upper).
+        score_and_slope: The first two derivatives of -log f at (w, *shapes).
         log_p: The target.
+        shapes: The law's shapes.
         upper: Which tail it is.
         start: A first guess, of the result's shape.
     """
@@ -53,8 +55,8 @@ def refine(
 
     def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         count, w, done = state
-        log_tail, log_ratio = map(stored, kernel(w))
-        score, curvature = derivatives(w)
+        log_tail, log_ratio = map(stored, kernel(w, *shapes, upper))
+        score, curvature = score_and_slope(w, *shapes)
         residual = log_tail - log_p
         step = stored(_step(residual, log_ratio, side * score, curvature))
         moved = w + side * step

@@ -38,6 +38,7 @@ def horner(coefficients: Sequence[float], x: Array) -> Array:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+@functools.partial(jax.jit, static_argnums=0)  # traced once, however often it is differentiated
 def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
     total = lax.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:

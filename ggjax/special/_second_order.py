@@ -1,0 +1,92 @@
+"""Functions for Newton's method: the same value and two derivatives, from far less code.
+
+Nested differentiation pushes every direction through a kernel, and traces it once for each order.
+Here one pass gives the derivatives, and the caller differentiates the quadratic that they define.
+Higher derivatives come out as 0.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ggjax.special._autodiff import saturate, value_and_partials
+from ggjax.special._gamma import stirling_remainder
+from ggjax.special._stable import LOG_SQRT_2PI, horner, stored
+
+
+class Expansion(NamedTuple):
+    """A value with its derivatives in (w, *shapes). The Hessian is its lower triangle, by rows."""
+
+    value: Array
+    gradient: list[Array]
+    hessian: list[list[Array]]
+
+
+def quadratic(expand: Callable[..., Expansion]) -> Callable[..., Array]:
+    """The function whose value and first two derivatives `expand` gives."""
+
+    @jax.jit
+    def finite(*args: Array) -> Expansion:
+        value, *slopes = expand(*args)
+        return Expansion(value, *jax.tree.map(lambda slope: saturate(slope, value), slopes))
+
+    def function(*args: Array) -> Array:
+        point = lax.stop_gradient(args)
+        value, gradient, hessian = finite(*point)
+        steps = [args[i] - point[i] for i in range(len(gradient))]
+        for i, step in enumerate(steps):
+            row = sum((hessian[i][j] * steps[j] for j in range(i)), hessian[i][i] * 0.5 * step)
+            value += step * (gradient[i] + row)
+        return value
+
+    return function
+
+
+def expand_tail(
+    kernel: Callable[..., tuple[Array, Array]],
+    score_and_slope: Callable[..., tuple[Array, Array]],
+    *args: Array,
+) -> Expansion:
+    """Differentiate a tail's kernel at (w, *shapes, upper) in its shapes. The rest is closed form."""
+    w, *shapes, upper = args
+    in_shapes = tuple(range(1, 1 + len(shapes)))
+    first_order = functools.partial(value_and_partials, kernel, in_shapes)
+    ((value, log_ratio), first), second = value_and_partials(first_order, in_shapes, *args)
+    slope = jnp.where(upper, -1, 1) * jnp.exp(log_ratio)
+    # d log(f/tail)/dw is -slope - m. Far out those cancel, and it tends to m'/m.
+    m, bend = score_and_slope(w, *shapes)
+    far = (upper == (m > 0)) & (jnp.abs(m) * jnp.finfo(w.dtype).eps ** 0.5 > jnp.abs(bend / m))
+    rows = [[slope * jnp.where(far, bend / m, -slope - m)]]
+    for i, ((_, of_ratio), (_, row)) in enumerate(zip(first, second, strict=True)):
+        rows.append([slope * of_ratio, *(of_tail for of_tail, _ in row[: i + 1])])
+    return Expansion(value, [slope, *(of_tail for of_tail, _ in first)], rows)
+
+
+def expand_gamma_density(w: Array, Q: Array) -> Expansion:
+    """The generalized gamma's log f = -log(2π)/2 - e(Q²) - w²·φ(Qw), differentiated by hand."""
+
+    def remainder(Q: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda Q: stirling_remainder(Q * Q), (Q,), (jnp.ones_like(Q),))
+
+    (e, e_Q), (_, e_QQ) = jax.jvp(remainder, (Q,), (jnp.ones_like(Q),))
+    t = Q * w
+    rise, scale = jnp.exp(t), 1 / Q
+    # With φₙ(t) = Σ tʲ/(n + j)!, φ = φ₂, φ' = φ₂ - 2φ₃ and φ'' = φ₂ - 4φ₃ + 6φ₄.
+    fourth = stored(horner([1 / math.factorial(n + 4) for n in range(17)], t))
+    third = 1 / 6 + t * fourth
+    second = 0.5 + t * third
+
+    def minus(power: int, near: Array, far: Array) -> Array:
+        return -jnp.where(jnp.abs(t) < 1, w**power * near, scale**power * far)
+
+    value = minus(2, second, rise - 1 - t) - (LOG_SQRT_2PI + e)
+    in_w = minus(1, 1 + t * second, rise - 1)
+    in_Q = minus(3, second - 2 * third, (t - 2) * rise + t + 2) - e_Q
+    mixed = minus(2, 1 + (t - 1) * second, (t - 1) * rise + 1)
+    twice = minus(4, second - 4 * third + 6 * fourth, (t * (t - 4) + 6) * rise - 2 * t - 6) - e_QQ
+    return Expansion(value, [in_w, in_Q], [[-rise], [mixed, twice]])
