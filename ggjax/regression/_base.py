@@ -12,10 +12,10 @@ from ggjax.regression import _printing
 from ggjax.regression._kaplan_meier import product_limit_table
 from ggjax.regression._laws import Laws, Population
 from ggjax.regression._messages import check_level, unknown
-from ggjax.regression._model import Model
+from ggjax.regression._model import Model, read_weights
 from ggjax.regression._predictor import Summariser, prediction_table
 from ggjax.regression._quantities import Request
-from ggjax.regression._table import as_table, select
+from ggjax.regression._table import as_table, select, with_column
 
 _FORMAT = 1
 
@@ -109,6 +109,7 @@ class FittedModel(ABC):
         periods: Any = None,
         given: float | None = None,
         average: bool = False,
+        weights: Any = None,
         level: float | None = 0.95,
         draws: int = 1000,
         seed: int = 0,
@@ -124,8 +125,9 @@ class FittedModel(ABC):
             probs: Probabilities of an event by the time returned.
             periods: Return periods, in blocks (usually years).
             given: Condition on surviving to this time. All times still count from 0.
-            average: Predict for a member drawn at random from the rows. The fitted rows count
-                with their weights.
+            average: Predict for a member drawn at random from the rows.
+            weights: The rows' weights in that average: a column's name, or one value a row. By
+                default the fitted rows have their case weights, and new rows count equally.
             level: The coverage of the interval, or None for no interval.
             draws: How many draws of the coefficients the interval rests on.
             seed: The seed of those draws.
@@ -136,7 +138,7 @@ class FittedModel(ABC):
         """
         points = {"times": times, "probs": probs, "periods": periods}
         request = Request.checked(self._model.family, what, given, **points)
-        rows, weights = self._rows(newdata)
+        rows, weights = self._rows(newdata, weights)
         population = self._population(rows, weights, level, draws, seed)
         summarise = Summariser(level, self._estimate_from_draws)
         return prediction_table([population], request, summarise, None if average else rows.index)
@@ -150,6 +152,7 @@ class FittedModel(ABC):
         data: Any = None,
         ratio: bool = False,
         average: bool = True,
+        weights: Any = None,
         times: Any = None,
         probs: Any = None,
         periods: Any = None,
@@ -171,7 +174,7 @@ class FittedModel(ABC):
         """
         points = {"times": times, "probs": probs, "periods": periods}
         request = Request.checked(self._model.family, what, given, **points)
-        rows, weights = self._rows(data)
+        rows, weights = self._rows(data, weights)
         populations = [
             self._population(self._with(rows, setting), weights, level, draws, seed)
             for setting in (treated, reference)
@@ -241,13 +244,19 @@ class FittedModel(ABC):
         groups = select(self._model.data, [by] if isinstance(by, str) else list(by or ()))
         return product_limit_table(self._model.response, self._model.weights, groups, level)
 
-    def _rows(self, newdata: Any) -> tuple[pd.DataFrame, np.ndarray]:
+    def _rows(self, newdata: Any, weights: Any = None) -> tuple[pd.DataFrame, np.ndarray]:
         if newdata is None and self.covariates:
-            return self._model.data, self._model.weights
-        rows = pd.DataFrame(index=[0]) if newdata is None else as_table(newdata)
+            rows, usual = self._model.data, self._model.weights
+        else:
+            rows = pd.DataFrame(index=[0]) if newdata is None else as_table(newdata)
+            usual = np.ones(len(rows))
         if len(rows) == 0:
             raise ValueError("the new data have no rows")
-        return rows, np.ones(len(rows))
+        table, column = with_column(rows, "weights", weights)
+        chosen = usual if column is None else read_weights(select(table, [column]), column)
+        if not chosen.any():
+            raise ValueError("all the weights are zero")
+        return rows, chosen
 
     def _with(self, rows: pd.DataFrame, setting: Mapping[str, Any]) -> pd.DataFrame:
         if not isinstance(setting, Mapping):

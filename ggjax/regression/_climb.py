@@ -13,6 +13,8 @@ _MAX_STEPS = 150
 # levels off, the promise vanishes too but the step stays long.
 _GAIN, _STEP = 1e-7, 1e-3
 _FLAT_GAIN = 1e-10
+# On a level ridge the step can be short by chance. Its standard errors, in z, are then above this.
+_WIDEST = 500.0
 
 Status = Literal["maximum", "flat", "outside", "stalled"]
 
@@ -44,13 +46,15 @@ def newton_step(point: Point) -> np.ndarray | None:
 
 
 def _verdict(point: Point, rough: float) -> Status | None:
-    step = newton_step(point)
-    if step is None:
+    root = covariance_root(point.hessian)
+    if root is None:
         return "flat" if np.abs(point.gradient).max() < _FLAT_GAIN else None
-    gain = point.gradient @ step / 2
-    noise = 1e-13 * abs(point.value)
-    if gain < rough or (gain < _GAIN + noise and np.abs(step).max(initial=0) < _STEP):
+    step = root @ (point.gradient @ root)
+    gain, noise = point.gradient @ step / 2, 1e-13 * abs(point.value)
+    if gain < rough:
         return "maximum"
+    if gain < _GAIN + noise and np.abs(step).max(initial=0) < _STEP:
+        return "maximum" if np.abs(root).max(initial=0) < _WIDEST else "flat"
     return "flat" if gain < _FLAT_GAIN else None
 
 

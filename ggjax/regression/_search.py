@@ -43,15 +43,14 @@ def find_maximum(model: Model, mesh: Any = None) -> Maximum:
 
 def _search(surface: Surface) -> Maximum:
     """Fit the location and scale with the shapes held, which is nearly concave, then free all."""
-    model, start = surface.model, widened(surface, np.zeros(surface.size))
+    start = widened(surface, np.zeros(surface.size))
     if start.value == -np.inf:
         raise ValueError("the data have no likelihood at the fixed values; free or change them")
     if len(surface.parts) < 3:
         return _report(surface, climb(surface, start))
-    shape, span = surface.parts[2], model.family.shape_range
-    held = climb(surface, start, np.arange(surface.size) < shape.start, rough=0.5).point
-    if span is not None and model.designs[2].constant and shape.stop > shape.start:
-        return _search_shape(ShapeProfile(surface, shape.start, span), held)
+    held = climb(surface, start, np.arange(surface.size) < surface.parts[2].start, rough=0.5).point
+    if profile := ShapeProfile.of(surface):
+        return _search_shape(profile, held)
     return _report(surface, climb(surface, held))
 
 

@@ -31,6 +31,14 @@ class ShapeProfile:
         self.others = np.arange(surface.size) != index
         self._origin = surface.anchor[surface.steps[:, index].argmax()]
 
+    @classmethod
+    def of(cls, surface: Surface) -> "ShapeProfile | None":
+        """The profile of the family's shape, if it has one that is free and one number."""
+        model, span = surface.model, surface.model.family.shape_range
+        if span and model.designs[2].constant and model.free[model.slices[2]].any():
+            return cls(surface, surface.parts[2].start, span)
+        return None
+
     def shape(self, point: Point) -> float:
         return float(self._origin + point.z[self.index])
 
@@ -58,14 +66,19 @@ class ShapeProfile:
             if known is not left.point and known is not right.point and _peaks(self, left, right):
                 ascent = self._summit_between(left, right)
                 found += [ascent.point] if ascent.status == "maximum" else []
-        return found
+        return [point for point in found if self._stands_out(point, stations)]
+
+    def _stands_out(self, summit: Point, stations: list[Station]) -> bool:
+        """Whether the profile falls on both sides, as it does not from a ripple on a plateau."""
+        offsets = np.array([self.shape(each.point) - self.shape(summit) for each in stations])
+        falls = summit.value - np.array([each.point.value for each in stations])
+        sides = (falls[offsets < 0], falls[offsets > 0])
+        return all(side.size == 0 or side.max() > 3 * _ROUGH for side in sides)
 
     def _summit_between(self, left: Station, right: Station) -> Ascent:
-        start = (
-            left
-            if left.slope > 0 and (right.slope > 0 or left.point.value > right.point.value)
-            else right
-        )
+        # Start from the higher of those whose slope points inward.
+        starts = [(left.slope > 0, left.point.value), (right.slope < 0, right.point.value)]
+        start = left if starts[0] > starts[1] else right
         return climb(self.surface, start.point, inside=self.within(*self.span.interior))
 
     def _station(self, point: Point) -> Station:
@@ -92,11 +105,8 @@ class ShapeProfile:
         """A start at the next shape: along the tangent, or else in place and wider if need be."""
         here = self.shape(station.point)
         # Far out, the other coordinates are nearly linear in the log of the shape.
-        reach = (
-            here * np.log(shape / here)
-            if min(abs(here), abs(shape)) >= 1 and here * shape > 0
-            else shape - here
-        )
+        far_out = here * shape > 0 and min(abs(here), abs(shape)) >= 1
+        reach = here * np.log(shape / here) if far_out else shape - here
         along, in_place = station.point.z + reach * station.tangent, station.point.z.copy()
         along[self.index] = in_place[self.index] = shape - self._origin
         guess = self.surface(along)
