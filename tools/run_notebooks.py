@@ -16,16 +16,16 @@ from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parent.parent
 CELL_TIMEOUT_SECONDS = 600
-TRANSPORT = "tcp" if sys.platform == "win32" else "ipc"  # ipc opens no port
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
+        sockets = {"transport": "ipc", "ip": f"{folder}/kernel"}  # files, so that no port opens
         NotebookClient(
             notebook,
             timeout=CELL_TIMEOUT_SECONDS,
-            config=Config({"KernelManager": {"transport": TRANSPORT}}),
+            config=Config({"KernelManager": {} if sys.platform == "win32" else sockets}),
             record_timing=False,
             coalesce_streams=True,
             resources={"metadata": {"path": folder}},

@@ -108,7 +108,7 @@ def _fit(request: Request, formula: str, data: pd.DataFrame, ancillary: dict[str
     priors = {name: _prior(*call) for name, call in request.prior.items()}
     with _terminal.sampling_progress(request.warmup) as report:
         return ggjax.fit_bayes(
-            formula, data, request.family, **model, **sampler, priors=priors, progress=report
+            formula, data, request.family, **model, **sampler, priors=priors, progress_bar=report
         )
 
 
