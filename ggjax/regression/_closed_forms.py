@@ -34,12 +34,12 @@ def _normal_logpdf(w: Array) -> Array:
 
 def _normal_tail(w: Array, upper: Any) -> Array:
     x = jnp.where(upper, w, -w) / math.sqrt(2)
-    far = x > 25  # erfc underflows at 26.5
-    near, t = jnp.where(far, 0, x), jnp.where(far, x, 25)
+    far = x > 12  # a second derivative squares erfc, which would underflow from 18.8
+    near, t = jnp.where(far, 0, x), jnp.where(far, x, 12)
     small = special.erfc(jnp.where(near < 0, -near, near)) / 2
     body = jnp.where(near < 0, jnp.log1p(-small), jnp.log(jnp.where(near < 0, 1, small)))
     fraction = t
-    for n in range(6, 0, -1):  # DLMF 7.9.1
+    for n in range(9, 0, -1):  # DLMF 7.9.1
         fraction = t + n / 2 / fraction
     return jnp.where(far, -t * t - jnp.log(2 * math.sqrt(math.pi) * fraction), body)
 

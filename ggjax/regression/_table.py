@@ -37,7 +37,7 @@ def _from_columns(data: Mapping[str, Any]) -> pd.DataFrame:
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
         raise ValueError(f"the columns differ in length: {sizes}")
-    return pd.DataFrame(columns, index=None if lengths else [0], copy=False)
+    return pd.DataFrame(columns, index=None if lengths else [0])
 
 
 def _plain(values: Any) -> Any:

@@ -1,0 +1,46 @@
+"""Run by test_scaling.py in processes of their own: JAX fixes its devices when it starts.
+
+python -m tests.regression.on_devices [PORT PROCESS] prints the fits as JSON.
+"""
+
+import json
+import sys
+
+import jax
+import numpy as np
+
+import ggjax
+from tests.regression.peers import mixed_censoring
+
+
+def table():
+    """Sorted so that each half lacks a level, and the first has no interval-censored row."""
+    data = mixed_censoring(n=600)
+    closed = (data.lower > 0) & (data.lower < data.upper) & (data.upper < np.inf)
+    data = data.iloc[np.argsort(closed, kind="stable")].reset_index(drop=True)
+    return data.assign(site=np.repeat(list("cab"), 200), ward=data.index % 23)
+
+
+def fits(data, mesh=None):
+    mixed = "Surv(lower, upper, type='interval2', entry=entry) ~ bs(x, df=4) + site"
+    options = {"ancillary": {"sigma": "~ x"}, "weights": "w", "cluster": "ward"}
+    made = [
+        ggjax.fit(mixed, data, "weibull", mesh=mesh, **options),
+        ggjax.fit("Surv(lower + 1, lower == upper) ~ x", data, mesh=mesh),
+    ]
+    return [[fit.n, fit.loglik, *fit.summary().to_numpy().ravel()] for fit in made]
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_num_cpu_devices", 2 if sys.argv[1:] else 3)
+    rows, error = table(), None
+    if sys.argv[1:]:
+        address, process = f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2])
+        jax.distributed.initialize(address, 2, process, coordinator_bind_address=address)
+        rows = rows[:300] if process == 0 else rows[300:]
+    mesh = jax.make_mesh((jax.device_count(),), ("data",))
+    try:
+        ggjax.fit("I(abs(x) * (site != 'b')) ~ 1", rows, "weibull", mesh=mesh)
+    except ValueError as failure:
+        error = str(failure)
+    print(json.dumps({"devices": mesh.size, "error": error, "fits": fits(rows, mesh)}))

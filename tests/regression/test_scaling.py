@@ -1,0 +1,115 @@
+"""What makes fits fast, counted without a clock; and rows spread over devices and processes."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import ggjax
+from ggjax.regression._surface import Surface
+from tests.regression import on_devices
+from tests.regression.peers import GBSG
+
+ROOT = Path(__file__).parents[2]
+
+
+@contextlib.contextmanager
+def jax_work():
+    """The names of the functions that JAX traces or compiles meanwhile."""
+    names = []
+
+    def listener(event, duration, fun_name=None, **_):
+        if event.startswith("/jax/core/compile/"):
+            names.append(fun_name)
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    try:
+        yield names
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listener)
+
+
+def test_the_counter_sees_a_compilation():
+    with jax_work() as names:
+        jax.jit(lambda x: x + 1)(1.0)
+    assert names
+
+
+def test_other_data_and_formulas_do_not_recompile(gbsg, gbsg_fit):
+    gbsg_fit.predict(gbsg.head(1), times=100)
+    with jax_work() as names:
+        ggjax.fit(GBSG, gbsg.head(500))
+        ggjax.fit("Surv(rfstime, status) ~ 1", pd.concat([gbsg] * 30), robust=True)
+        other = ggjax.fit(f"{GBSG} * C(grade)", gbsg, ancillary={"sigma": "~ age"}, weights="size")
+        other.predict(gbsg.head(9), times=[1, 2, 3], draws=50)
+    assert names == []
+
+
+def test_a_well_determined_fit_takes_few_evaluations(gbsg, monkeypatch):
+    calls, evaluate = [], Surface.__call__
+    monkeypatch.setattr(Surface, "__call__", lambda s, z: calls.append(z) or evaluate(s, z))
+    ggjax.fit(GBSG, gbsg)
+    assert 0 < len(calls) <= 10
+
+
+def test_many_chunks_add_up(gbsg, weibull_fit):
+    repeated = ggjax.fit(GBSG, pd.concat([gbsg] * 100), "weibull")
+    assert repeated.loglik == pytest.approx(100 * weibull_fit.loglik, rel=1e-12)
+    assert_allclose(100 * repeated.covariance, weibull_fit.covariance, rtol=1e-6)
+
+
+def test_first_fit_compiles_one_kernel_a_kind_and_imports_little():
+    script = """
+import sys, jax, ggjax
+compiled = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, _, **named: "backend_compile" in event and compiled.append(named))
+for formula in ("rfstime ~ age", "Surv(rfstime, status) ~ age"):
+    str(ggjax.fit(formula, ggjax.datasets.load("gbsg"), "weibull"))
+    print(len(compiled))
+print(jax.config.jax_enable_x64, *{"numpyro", "matplotlib", "scipy.stats"} & set(sys.modules))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["1", "2", "False"]
+
+
+def run_together(*argument_lists):
+    command = [sys.executable, "-m", "tests.regression.on_devices"]
+    with contextlib.ExitStack() as stack:
+        processes = []
+        for arguments in argument_lists:
+            started = subprocess.Popen([*command, *arguments], cwd=ROOT, stdout=subprocess.PIPE)
+            processes.append(stack.enter_context(started))
+            stack.callback(started.kill)
+        outputs = [process.communicate(timeout=300)[0] for process in processes]
+    return [json.loads(output[output.index(b'{"devices"') :].splitlines()[0]) for output in outputs]
+
+
+def assert_single_device_answer(result):
+    for spread, single in zip(result["fits"], on_devices.fits(on_devices.table()), strict=True):
+        assert np.isfinite(single).all()
+        assert_allclose(spread, single, rtol=1e-7)
+
+
+def test_several_devices():
+    (result,) = run_together([])
+    assert result["devices"] == 3
+    assert_single_device_answer(result)
+
+
+def test_two_processes_with_half_the_rows_each():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    for result in run_together([port, "0"], [port, "1"]):
+        assert result["devices"] == 4
+        assert "must be positive, but is not in rows 400" in result["error"]
+        assert_single_device_answer(result)

@@ -1,0 +1,70 @@
+"""Printing and pickling."""
+
+import io
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ggjax
+
+RICH = "Surv(rfstime, status) ~ arm * bs(age, df=4) + C(grade) + ns(`tumour size`, 2) + offset(w)"
+
+
+@pytest.fixture(scope="module")
+def rich_fit(gbsg):
+    arm = pd.Categorical(np.where(gbsg.hormon, "yes", "no"), ["yes", "no"])
+    data = gbsg.assign(arm=arm, w=gbsg.nodes / -20).rename(columns={"size": "tumour size"})
+    return ggjax.fit(RICH, data, "weibull", ancillary={"sigma": "~ poly(pgr, 2)"}, robust=True)
+
+
+def test_a_pickle_works_in_a_new_process(rich_fit):
+    script = (
+        "import pickle, sys; fit = pickle.load(sys.stdin.buffer); "
+        "pickle.dump((str(fit), fit.parameters(fit.data.tail(3))), sys.stdout.buffer)"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", script],
+        input=pickle.dumps(rich_fit),
+        capture_output=True,
+        check=True,
+    )
+    text, parameters = pickle.loads(run.stdout)
+    assert text == str(rich_fit)
+    pd.testing.assert_frame_equal(parameters, rich_fit.parameters().tail(3))
+
+
+def test_a_pickle_names_only_numpy_and_the_public_class(rich_fit):
+    class Watchful(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith("numpy") or (module, name) == ("ggjax", "Fit")
+            return super().find_class(module, name)
+
+    restored = Watchful(io.BytesIO(pickle.dumps(rich_fit))).load()
+    assert restored.predict(None, "median", draws=9).equals(
+        rich_fit.predict(None, "median", draws=9)
+    )
+    assert restored.profile_interval("mu:C(grade)[T.3]") == rich_fit.profile_interval(
+        "mu:C(grade)[T.3]"
+    )
+
+
+def test_a_later_format_is_refused(weibull_fit):
+    with pytest.raises(ValueError, match="later ggjax"):
+        ggjax.Fit.__new__(ggjax.Fit).__setstate__(weibull_fit.__getstate__() | {"format": 99})
+
+
+def test_text(gbsg_fit):
+    for piece in ("Generalized gamma", "299 events", "387 right-censored", "-0.6738", "-2579.217"):
+        assert piece in str(gbsg_fit)
+
+
+def test_html_keeps_names_as_text(gbsg):
+    data = gbsg.assign(**{"<i>arm": np.where(gbsg.hormon, "b<script>", "a")})
+    page = ggjax.fit("Surv(rfstime, status) ~ `<i>arm`", data, "weibull")._repr_html_()
+    assert "b&lt;script&gt;" in page
+    assert "<script>" not in page
+    assert "<i>" not in page
