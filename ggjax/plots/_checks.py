@@ -105,11 +105,23 @@ def _positions(response: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The middle of each drop in the empirical survival curve: its value and its probability."""
     drops = empirical_survival(response)
     drops = drops[np.isfinite(drops["start"]) & (drops["before"] > 0)]
+    if not has_intervals(response):
+        drops = _split_ties(drops, response)
     if len(drops) > _MAX_POINTS:  # thin the middle, where the points overlap, and keep both tails
         inward = np.geomspace(1, len(drops) / 2, _MAX_POINTS // 2).astype(int)
         drops = drops.iloc[np.union1d(inward - 1, len(drops) - inward)]
     values = drops[["start", "stop"]].mean(axis=1)
     return values.to_numpy(), drops[["before", "after"]].mean(axis=1).to_numpy()
+
+
+def _split_ties(drops: pd.DataFrame, response: pd.DataFrame) -> pd.DataFrame:
+    """Give each of several equal observations its own share of their drop."""
+    exact = response["lower"][(response["lower"] == response["upper"]) & (response["weight"] > 0)]
+    ties = exact.value_counts()[drops["stop"]].to_numpy()
+    split = drops.loc[drops.index.repeat(ties)]
+    share = (split["before"] - split["after"]) / ties.repeat(ties)
+    before = split["before"] - share * split.groupby(level=0).cumcount()
+    return split.assign(before=before, after=before - share)
 
 
 def _residual_positions(fit: FittedModel) -> tuple[np.ndarray, np.ndarray]:

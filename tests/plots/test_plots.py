@@ -142,8 +142,8 @@ def test_checks_tell_the_right_family_from_a_wrong_one(plot):
     assert gaps["weibull"] < 0.05 < 0.2 < gaps["exponential"]
 
 
-def test_return_levels_show_negative_maxima_at_hazens_positions(ax):
-    flow = datasets.load("simulated_floods").flow - 1000
+def test_return_levels_show_negative_and_tied_maxima_at_hazens_positions(ax):
+    flow = datasets.load("simulated_floods").flow.round(-1) - 1000
     fit = ggjax.fit("flow ~ 1", {"flow": flow}, "gev")
     curve, points = plots.return_levels(fit, ax=ax).lines
     loc, scale, xi = fit.parameters().iloc[0]
