@@ -122,6 +122,14 @@ class Censored(Wrapper):
         apart = True if isinstance(equal, jax.Array) else ~equal
         return observed | (bounded & equal), ~observed & ~bounded, ~observed & bounded & apart
 
+    def _exact_rows(self, tails: Any, value: Any, exact: Any) -> Array:
+        """Their log-density. Times known to be ordinary need none of the base's care for limits."""
+        if isinstance(tails, Standardised):
+            unusual = exact & ~((concrete(value) > tails.origin) & (concrete(value) < np.inf))
+            if not isinstance(unusual, jax.Array) and not unusual.any():
+                return _on_rows(tails, "logpdf", exact, value)
+        return self._log_density(value, exact)
+
     def _log_probs(self, value: Any) -> Array:
         tails, value = tails_of(self.base_dist), _column(value)
         exact, right, bounded = self._kinds(value)
@@ -134,10 +142,9 @@ class Censored(Wrapper):
         censored = _on_rows(tails, "log_sf", right, lower)
         if self.upper is not None:
             censored += _on_rows(tails, "log_between", bounded, lower, _column(self.upper))
-        total = jnp.where(exact, self._log_density(value, exact), censored)
+        total = jnp.where(exact, self._exact_rows(tails, value, exact), censored)
         if self.entry is not None:
-            from_zero = isinstance(tails, Standardised) and tails.on_log_scale
-            late = concrete(entry) > (0 if from_zero else -np.inf)
+            late = concrete(entry) > getattr(tails, "origin", -np.inf)
             total = jnp.where(exact & (value < entry), -jnp.inf, total)
             total = log_ratio(total, _on_rows(tails, "log_sf", late, entry))
         event = concrete(0 if self.event is None else self.event)

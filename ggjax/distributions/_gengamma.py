@@ -98,7 +98,7 @@ class GeneralizedGamma(LifetimeLaw):
 
     @classmethod
     def from_coefficients(cls, table: Mapping[str, Numbers], covariates: Any = None) -> Self:
-        """One law a row of `covariates`, from a table as `conversions.from_coefficients` reads it."""
+        """One law a row of `covariates`. See `ggjax.conversions.from_coefficients`."""
         return cls.from_lifereg(*read_coefficients(table, covariates))
 
 

@@ -25,10 +25,23 @@ class Standardised:
     on_log_scale: bool = dataclasses.field(metadata={"static": True})
     parameters: tuple[Numbers, ...]
 
+    @property
+    def origin(self) -> float:
+        """The value of x at which w is -inf."""
+        return 0.0 if self.on_log_scale else -jnp.inf
+
     def centre(self) -> Array:
         """A point in the body of the law."""
         loc = jax.lax.stop_gradient(self.parameters[0])
         return jnp.exp(loc) if self.on_log_scale else loc
+
+    @jax.jit
+    def logpdf(self, x: Numbers) -> Array:
+        """The log-density, for x that is finite and, on the log scale, positive."""
+        valid, (x, loc, scale, *shapes) = self._checked(x)
+        y = log(x) if self.on_log_scale else x
+        value = self.law.logpdf((y - loc) / scale, *shapes) - log(scale)
+        return jnp.where(valid, value - y if self.on_log_scale else value, jnp.nan)
 
     @jax.jit
     def log_sf(self, x: Numbers) -> Array:

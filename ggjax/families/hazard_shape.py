@@ -11,7 +11,7 @@ __all__ = ["HazardShape", "hazard_shape"]
 
 
 class HazardShape(enum.IntEnum):
-    """The codes that `hazard_shape` returns. An arc rises and then falls; a bathtub, the reverse."""
+    """The codes that `hazard_shape` returns. An arc rises and falls; a bathtub, the reverse."""
 
     CONSTANT = 0
     INCREASING = 1

@@ -1,4 +1,4 @@
-"""Log probabilities of intervals, on Gumbel's and other GEV laws, whose tails mpmath has exactly."""
+"""Log probabilities of intervals, on the GEV, whose tails mpmath has in closed form."""
 
 import jax
 import mpmath as mp

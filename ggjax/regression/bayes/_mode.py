@@ -5,6 +5,7 @@ roughly right, and an exact Hessian would take longer to compile than the sampli
 """
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -12,6 +13,7 @@ import jax
 import numpy as np
 import scipy.optimize
 
+from ggjax.regression._families import Family
 from ggjax.regression._model import Model
 from ggjax.regression.bayes._priors import Priors, intercept_of
 from ggjax.regression.bayes._rows import Rows
@@ -72,7 +74,15 @@ def _rough_target(
     sizes = tuple(part.stop - part.start for part in model.slices)
     # Arrays of one type, so that a prior's Python numbers and NumPy's compile the same code.
     priors = jax.tree.map(np.asarray, priors)
-    return Target(model.family, sizes, guarded, rows, priors, origin, steps, frailty)
+    return Target(
+        _for_gradients(model.family), sizes, guarded, rows, priors, origin, steps, frailty
+    )
+
+
+@functools.cache
+def _for_gradients(family: Family) -> Family:
+    """The family on the kernel that stops at first derivatives, which is twice as fast."""
+    return dataclasses.replace(family, standard=family.standard.removesuffix("_SECOND_ORDER"))
 
 
 def _descend(target: Target, u: np.ndarray) -> np.ndarray:
