@@ -56,11 +56,12 @@ def population(fit: FittedModel, request: Request) -> str:
 def _cases(fit: FittedModel, request: Request) -> Iterator[tuple[dict[str, Any], Any]]:
     if request.newdata:
         reading = {name: request.reading[name] for name in ("encoding", "decimal", "missing")}
-        labelled = tuple(name for name in fit.covariates if fit.data[name].dtype.kind == "O")
+        labelled = tuple(name for name in fit.covariates if isinstance(fit.data[name].iloc[0], str))
         yield {}, open_data(request.newdata, reading | {"text": labelled}).select(fit.covariates)
     elif request.at:
         for profile in request.at:
             values = typed_profile(fit, profile)
+            _check_levels(fit, values)
             yield values, fit.data.assign(**values)
     elif request.by:
         by = spelt_as_in(request.by, fit.covariates, "--by")
@@ -68,6 +69,14 @@ def _cases(fit: FittedModel, request: Request) -> Iterator[tuple[dict[str, Any],
             yield {by: value}, rows
     else:
         yield {}, None
+
+
+def _check_levels(fit: FittedModel, values: Mapping[str, Any]) -> None:
+    """Blame the option for an unseen level, where `predict` would blame every row."""
+    try:
+        fit.parameters(fit.data.iloc[:1].assign(**values).set_axis(["--at"]))
+    except ValueError as error:
+        raise ValueError(str(error).replace("row '--at'", "--at")) from None
 
 
 def typed_profile(fit: FittedModel, profile: Mapping[str, str]) -> dict[str, Any]:
@@ -91,7 +100,11 @@ def _typed(text: str, column: pd.Series) -> object:
 def check_names(request: Request, data: pd.DataFrame) -> None:
     """Catch a slip in --by, --at or --newdata now, and not after a long fit."""
     if request.by:
-        spelt_as_in(request.by, data.columns, "--by")
+        groups = data[spelt_as_in(request.by, data.columns, "--by")].nunique()
+        if request.plot:
+            from ggjax.plots._fits import check_group_count
+
+            check_group_count(groups, request.by)
     for profile in request.at:
         for name, text in profile.items():
             _typed(text, data[spelt_as_in(name, data.columns, "--at")])

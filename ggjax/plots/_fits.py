@@ -12,7 +12,7 @@ from ggjax.plots._axes import literal
 from ggjax.regression._base import FittedModel
 from ggjax.regression._table import as_table
 
-MAX_GROUPS = 10  # the colours in matplotlib's cycle
+_MAX_GROUPS = 10  # the colours in matplotlib's cycle
 _MAX_AVERAGED_ROWS = 250
 
 
@@ -43,13 +43,15 @@ def groups(fit: FittedModel, by: str | Sequence[str] | None) -> list[tuple[str, 
             known = ", ".join(map(repr, fit.covariates)) or "it has none"
             raise ValueError(f"Cannot group by {name!r}: use a column of the model ({known}).")
     codes = fit.data.groupby(names, observed=True).ngroup().to_numpy()
-    if len(present := np.unique(codes[counted])) > MAX_GROUPS:
-        raise ValueError(
-            f"Grouping by {', '.join(names)} makes {len(present):,} curves; "
-            f"a plot takes {MAX_GROUPS}."
-        )
+    present = np.unique(codes[counted])
+    check_group_count(len(present), ", ".join(names))
     masks = [counted & (codes == code) for code in present]
     return [(describe_row(fit.data.loc[mask, names]), mask) for mask in masks]
+
+
+def check_group_count(count: int, by: str) -> None:
+    if count > _MAX_GROUPS:
+        raise ValueError(f"Grouping by {by} makes {count:,} curves; a plot takes {_MAX_GROUPS}.")
 
 
 def describe_row(rows: pd.DataFrame) -> str:

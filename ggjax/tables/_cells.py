@@ -46,7 +46,7 @@ def convert(column: pd.Series, context: Context) -> pd.Series:
     """Give a column of text its type. Its index holds the row numbers that errors cite."""
     cells = column.fillna("").str.strip()
     if fold(str(column.name)) in map(fold, context.options.text):
-        return _as_labels(cells[cells != ""]).reindex(column.index)
+        return _as_labels(cells[cells != ""]).reindex(column.index).astype("category")
     absent = MISSING | {mark.strip().lower() for mark in context.options.missing}
     cells = cells[~cells.str.lower().isin(list(absent))]
     values = _typed(cells, context)

@@ -34,7 +34,7 @@ def tabulate(rows: Iterator[Row], header_row: int | None, *, ragged: bool) -> pd
         raise ValueError(f"row {header_row}, given as the header, is empty.")
     if not sample:
         raise ValueError("it is empty.")
-    position = 0 if header_row else _find_header(sample)
+    position = 0 if header_row else _find_header(sample, ragged)
     header_row, header = sample[position][0], [tidy(cell) for cell in sample[position][1]]
     check_shape(1, len(header))
     table = _gather(chain(sample[position + 1 :], rows), header, header_row, ragged)
@@ -43,7 +43,7 @@ def tabulate(rows: Iterator[Row], header_row: int | None, *, ragged: bool) -> pd
     return table
 
 
-def _find_header(sample: list[Row]) -> int:
+def _find_header(sample: list[Row], ragged: bool) -> int:
     """The header is the first row with the most words: a title has fewer, data have numbers."""
     check_shape(1, max(len(cells) for _, cells in sample))
     numbers = [{i for i, cell in enumerate(cells) if is_number(cell)} for _, cells in sample]
@@ -51,6 +51,10 @@ def _find_header(sample: list[Row]) -> int:
         sum(cell.strip().lower() not in MISSING for cell in cells) - len(numeric)
         for (_, cells), numeric in zip(sample, numbers, strict=True)
     ]
+    if not ragged:  # a title's own commas may cut it into more cells than the table has
+        width = max(len(cells) for _, cells in sample[len(sample) // 2 :])
+        fitting = [count * (count <= width) for count in words]
+        words = fitting if any(fitting) else words
     position = words.index(max(words))
     for below in range(position + 1, len(sample) - 1):
         number, cells = sample[below - 1]

@@ -63,7 +63,7 @@ def read_table(
         decimal: The decimal mark, `"."` or `","`.
         header_row: The row that names the columns, counted from 1 as an editor does.
         missing: Further cell texts that mean missing, such as `"unknown"` or `"-999"`.
-        text: Columns to keep as labels, whatever they hold. Only empty cells are then missing.
+        text: Columns to read as categories, whatever they hold. Only empty cells are then missing.
 
     Returns:
         A pandas table with one row for each observation.

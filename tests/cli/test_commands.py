@@ -188,6 +188,8 @@ MISTAKES = [
     (["fit", "lung", LUNG, "--bayes", "--prior", "Q ~ Nromal(0, 1)"], "'Nromal'"),
     (["fit", "lung", LUNG, "--bayes", "--prior", "Q ~ Normal(0, -1)"], "scale"),
     (["fit", "bad.csv", "t ~ 1", "--bayes"], "-5"),
+    (["fit", "lung", LUNG, "--by", "age", "--plot", "a.png"], "42 curves"),
+    (["fit", "lung", "Surv(time) ~ C(sex)", *WEIBULL, "--times", "1", "--at", "sex=3"], "--at"),
     (["datasets", "iris"], "gbsg"),
 ]
 

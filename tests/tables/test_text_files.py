@@ -47,6 +47,7 @@ SAME_TABLE = {
     "thousands commas": CLEAN.replace("1455.25", '"1,455.25"').replace("1010", '"1,010"'),
     "Excel's separator line": "sep=;\n" + EUROPEAN,
     "title": "Trial 7, final data\n\n" + CLEAN,
+    "title with many commas": "Berlin, Bonn, Mainz, Ulm, Zürich\n" + CLEAN,
     "padded title": "Trial 7;;;\n;;;\n" + EUROPEAN,
     "comments": "# Exported: 2019-01-19\n# Site,12\n" + CLEAN,
     "empty rows": CLEAN.replace("control\n", "control\n\n , ,,\n"),
