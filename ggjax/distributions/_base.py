@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -79,7 +79,7 @@ class TailDistribution(Distribution):
 class Law(TailDistribution):
     """A distribution whose every method is a function of `_functions`, such as `ggjax.gev`."""
 
-    _functions: ClassVar[ModuleType]
+    _functions: ModuleType
 
     def __init__(self, *parameters: Numbers, validate_args: bool | None = None) -> None:
         arrays = [as_array(parameter) for parameter in parameters]

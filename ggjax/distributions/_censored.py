@@ -84,6 +84,8 @@ class Censored(Wrapper):
         validate_args: Whether to check the columns where they are not traced.
     """
 
+    __module__ = "ggjax"  # the name under which pickles find it
+
     pytree_data_fields = ("event", "upper", "entry")
     event: Any
     upper: Any

@@ -27,6 +27,8 @@ class GeneralizedF(LifetimeLaw):
         validate_args: Whether to check the parameters where they are not traced.
     """
 
+    __module__ = "ggjax"  # the name under which pickles find it
+
     arg_constraints = {
         "mu": constraints.real,
         "sigma": constraints.positive,

@@ -31,6 +31,8 @@ class GeneralizedGamma(LifetimeLaw):
         validate_args: Whether to check the parameters where they are not traced.
     """
 
+    __module__ = "ggjax"  # the name under which pickles find it
+
     arg_constraints = {"mu": constraints.real, "sigma": constraints.positive, "Q": constraints.real}
     reparametrized_params = ["mu", "sigma", "Q"]
     _functions = gengamma
@@ -111,6 +113,8 @@ class StacyGamma(LifetimeLaw):
         p: The power in the exponent, of the same sign as d. Neither may be 0.
         validate_args: Whether to check the parameters where they are not traced.
     """
+
+    __module__ = "ggjax"  # the name under which pickles find it
 
     arg_constraints = {"a": constraints.positive, "d": constraints.real, "p": constraints.real}
     reparametrized_params = ["a", "d", "p"]

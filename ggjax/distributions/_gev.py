@@ -28,6 +28,8 @@ class GeneralizedExtremeValue(Law):
         validate_args: Whether to check the parameters where they are not traced.
     """
 
+    __module__ = "ggjax"  # the name under which pickles find it
+
     arg_constraints = {
         "loc": constraints.real,
         "scale": constraints.positive,

@@ -93,6 +93,8 @@ class Truncated(Wrapper):
         validate_args: Whether to check the bounds where they are not traced.
     """
 
+    __module__ = "ggjax"  # the name under which pickles find it
+
     pytree_data_fields = ("low", "high")
     low: Any
     high: Any

@@ -129,8 +129,8 @@ def quantile(log_p: Array, xi: Array, upper: Array | bool) -> Array:
     """The z with `log_tail(z, xi, upper) == log_p`."""
     if isinstance(upper, bool):
         return from_gumbel_variate(gumbel_quantile(log_p, upper=upper, log_p=True), xi)
-    sides = [gumbel_quantile(log_p, upper=side, log_p=True) for side in (True, False)]
-    return from_gumbel_variate(jnp.where(upper, *sides), xi)
+    above, below = (gumbel_quantile(log_p, upper=side, log_p=True) for side in (True, False))
+    return from_gumbel_variate(jnp.where(upper, above, below), xi)
 
 
 STANDARD = StandardLaw(logpdf=logpdf, log_tail=log_tail, loghazard=loghazard, quantile=quantile)

@@ -13,7 +13,7 @@ from ggjax.families import _gev_moments as _moments
 from ggjax.families import _gev_standard as _standard
 from ggjax.families._arrays import Numbers, elementwise
 from ggjax.families._gev_standard import STANDARD as STANDARD
-from ggjax.special._stable import log, log1p
+from ggjax.special._stable import exp, log, log1p
 
 __all__ = [
     "cdf",
@@ -66,12 +66,6 @@ def _at(
     return jnp.where(valid & ~jnp.isnan(x), value, jnp.nan)
 
 
-def _exp(log_value: Array) -> Array:
-    """exp, with a zero derivative where it is inf."""
-    overflows = log_value > math.log(jnp.finfo(log_value.dtype).max)
-    return jnp.where(overflows, jnp.inf, jnp.exp(jnp.where(overflows, 0, log_value)))
-
-
 def _rescaled(z: Array, loc: Array, scale: Array) -> Array:
     """loc + scale·z, with a zero derivative where z is infinite."""
     infinite = jnp.isinf(z)
@@ -107,7 +101,7 @@ def logpdf(x: Numbers, loc: Numbers, scale: Numbers, xi: Numbers) -> Array:
 def pdf(x: Numbers, loc: Numbers, scale: Numbers, xi: Numbers) -> Array:
     """Density. See `logpdf` for the parameters."""
     standard = functools.partial(_standard.logpdf, floor=_standard.UNDERFLOW)
-    return _exp(_at(standard, x, loc, scale, xi, per_unit=True))
+    return exp(_at(standard, x, loc, scale, xi, per_unit=True))
 
 
 @elementwise
@@ -145,7 +139,7 @@ def loghazard(x: Numbers, loc: Numbers, scale: Numbers, xi: Numbers) -> Array:
 def hazard(x: Numbers, loc: Numbers, scale: Numbers, xi: Numbers) -> Array:
     """pdf/sf. It is inf at an upper end and beyond it."""
     standard = functools.partial(_standard.loghazard, floor=_standard.UNDERFLOW)
-    return _exp(_at(standard, x, loc, scale, xi, per_unit=True))
+    return exp(_at(standard, x, loc, scale, xi, per_unit=True))
 
 
 @elementwise
@@ -175,7 +169,7 @@ def return_level(period: Numbers, loc: Numbers, scale: Numbers, xi: Numbers) -> 
 @elementwise
 def return_period(x: Numbers, loc: Numbers, scale: Numbers, xi: Numbers) -> Array:
     """The mean number of blocks between maxima above x, 1/P(X > x)."""
-    return _exp(-_at(_standard.logsf, x, loc, scale, xi))
+    return exp(-_at(_standard.logsf, x, loc, scale, xi))
 
 
 @elementwise
@@ -196,7 +190,7 @@ def sample(
         raise ValueError(f"parameters of shape {size} do not broadcast to shape={shape}")
     # Half a step moves the uniform's grid off 0.
     uniform = jax.random.uniform(key, size if shape is None else shape, xi.dtype)
-    uniform += jnp.finfo(xi.dtype).eps / 2
+    uniform += jnp.full_like(loc + scale + xi, jnp.finfo(xi.dtype).eps / 2)  # with their sharding
     return _from_variate(-log(-log(uniform)), loc, scale, xi)
 
 

@@ -111,7 +111,7 @@ def to_arviz(model: Model, groups: Groups | None, samples: dict[str, np.ndarray]
         posterior |= {FRAILTY_SD: samples["frailty_sd"][..., 0], "frailty": samples["frailties"]}
         dims["frailty"], coords["group"] = ["group"], np.asarray(groups.labels)
     statistics = ("diverging", "energy", "n_steps", "acceptance_rate")
-    parts = {
+    parts: dict[str, Any] = {
         "posterior": posterior,
         "sample_stats": {name: samples[name] for name in statistics},
         "log_likelihood": {"response": pointwise_loglik(model, groups, samples)[..., used]},

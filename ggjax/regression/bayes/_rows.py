@@ -59,7 +59,7 @@ def _gather(model: Model, term: Term, group: np.ndarray | None) -> Rows:
 
 
 def _placed(rows: Rows, length: int, mesh: Mesh | None) -> Rows:
-    weight = padded(rows.weight, length, "zero")
+    weight = np.pad(rows.weight, (0, length - len(rows.weight)))
     rows = jax.tree.map(lambda array: padded(array, length), rows)._replace(weight=weight)
     if mesh is None:
         return jax.device_put(rows)
