@@ -139,6 +139,7 @@ class Lifetime(ABC):
         dtype = self.mu.dtype
         width = jnp.finfo(dtype).bits
         bits = jax.random.bits(key, shape, f"uint{width}")
+        bits += jnp.zeros_like(self.valid, bits.dtype)  # takes on the parameters' sharding
         prob = ((bits >> 1).astype(f"int{width}").astype(dtype) + 0.5) * 2.0**-width
         return self._result(self._from_w(self.law.quantile(log(prob), *self.shapes, bits & 1)))
 
@@ -187,10 +188,11 @@ class Lifetime(ABC):
         # As the mean diverges the closed form tends to ∞·0, and its derivatives cancel.
         closed = self.tail_indices()[1] < 0.99
         log_share = self.law.log_tail(*self.tilted(w, closed), False)
-        log_partial = self.cumulant(closed.astype(w.dtype)) + log_share
+        log_mean = self.cumulant(self._has_moment(1).astype(w.dtype))
         heavy = _moments.heavy_log_partial_mean(
             self.law.logpdf, ~closed, w, self.sigma, self.shapes, self.tail_scales()
         )
         inside = exp(log_t + self.law.log_tail(w, *self.shapes, True))
-        inside += exp(self.mu + jnp.where(closed, log_partial, heavy))
-        return self._with_ends(t, inside, 0.0, 0.0, self.mean())
+        inside += exp(self.mu + jnp.where(closed, log_mean + log_share, heavy))
+        mean = jnp.where(self._has_moment(1), exp(self.mu + log_mean), _INF)
+        return self._with_ends(t, inside, 0.0, 0.0, mean)

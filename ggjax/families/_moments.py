@@ -70,15 +70,15 @@ def _log_partial_mean(
         slope = sigma - (rise - 1) / (left + right * rise)
         far = split - 40 / jnp.minimum(slope, jnp.finfo(w.dtype).max ** 0.5)
         # The integral does not depend on these, so they need no derivative.
-        split, far, top = lax.stop_gradient((split, far, jnp.maximum(exponent(w), exponent(split))))
+        split, far = lax.stop_gradient((split, far))
+        ends = jnp.stack(jnp.broadcast_arrays(far, w))
+        top = lax.stop_gradient(exponent(jnp.stack(jnp.broadcast_arrays(split, w))).max(axis=0))
 
         def add(total: Array, rule: Array) -> tuple[Array, None]:
-            for end in (far, w):
-                height = jnp.exp(exponent(split + (end - split) * rule[0]) - top)
-                total += rule[1] * height * (w - split if end is w else split - far)
-            return total, None
+            return total + rule[1] * jnp.exp(exponent(split + (ends - split) * rule[0]) - top), None
 
-        total = lax.scan(add, jnp.zeros_like(top), _tanh_sinh().astype(w.dtype))[0]
+        below, above = lax.scan(add, jnp.zeros_like(ends), _tanh_sinh().astype(w.dtype))[0]
+        total = below * (split - far) + above * (w - split)
         return jnp.where(total > 0, top + jnp.log(total), -jnp.inf)
 
     return lax.cond(jnp.any(needed), integrate, lambda: jnp.zeros_like(w + sigma + left))

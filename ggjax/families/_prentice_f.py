@@ -10,7 +10,7 @@ from ggjax.special import _beta_density
 from ggjax.special._autodiff import forward_mode
 from ggjax.special._beta_density import NEAR_NORMAL, tail_scales
 from ggjax.special._gamma import log_gamma_difference, log_gamma_ratio
-from ggjax.special._stable import horner, log1p, terms
+from ggjax.special._stable import LOG_SQRT_2PI, horner, log1p, terms
 
 _BINOMIALS = {2: (-2, 1), 3: (3, -3, 1), 4: (-4, 6, -4, 1)}
 
@@ -32,20 +32,20 @@ def _tilt(s: Array, Q: Array, P: Array) -> tuple[Array, Array, Array]:
     return jnp.where(near, series, shift), stretch, (Q - s * P) / stretch
 
 
+@forward_mode
 def _cumulant_by_tilt(s: Array, Q: Array, P: Array) -> Array:
     """log E[exp(sW)], by comparing the tilted density with the original at the new mode."""
     shift, stretch, tilted_Q = _tilt(s, Q, P)
-    ratio = GENF.logpdf(shift, Q, P) - GENF.logpdf(jnp.zeros_like(shift), tilted_Q, P)
-    return s * shift + ratio - jnp.log(stretch)
+    peak = -LOG_SQRT_2PI - _beta_density.remainders(tilted_Q, P)
+    return s * shift + _beta_density.log_density(shift, Q, P) - peak - jnp.log(stretch)
 
 
-def _two_gammas(s: Array, Q: Array, P: Array) -> list[tuple[Array, Array, Array]]:
-    """δW is a difference of two log-gamma variables. For each, (a²/k, a/k, 1/k) at a = ±s/δ."""
-    alpha, beta = tail_scales(Q, P)
-    delta = alpha + beta
-    divisor = jnp.where(delta > 0, delta, 1)
-    first, second = (jnp.where(delta > 0, scale / divisor, 0.5) for scale in (alpha, beta))
-    return [(s * s * first, s * alpha, alpha * delta), (s * s * second, -s * beta, beta * delta)]
+def _two_gammas(s: Array, Q: Array, P: Array) -> tuple[Array, Array, Array]:
+    """δW is a difference of two log-gamma variables. Stack their a²/k, a/k and 1/k at a = ±s/δ."""
+    s, alpha, beta = jnp.broadcast_arrays(s, *tail_scales(Q, P))
+    scales, delta = jnp.stack([alpha, beta]), alpha + beta
+    shares = jnp.where(delta > 0, scales / jnp.where(delta > 0, delta, 1), 0.5)
+    return s * s * shares, s * jnp.stack([alpha, -beta]), scales * delta
 
 
 def _with_slopes_of(value: Array, smooth: Array, Q: Array, P: Array) -> Array:
@@ -67,19 +67,17 @@ class PrenticeF(Lifetime):
 
     def cumulant(self, order: Array) -> Array:
         s = order * self.sigma
-        first, second = (log_gamma_ratio(*part) for part in _two_gammas(s, self.Q, self.P))
-        return _with_slopes_of(first + second, _cumulant_by_tilt(s, self.Q, self.P), self.Q, self.P)
+        value = log_gamma_ratio(*_two_gammas(s, self.Q, self.P)).sum(axis=0)
+        return _with_slopes_of(value, _cumulant_by_tilt(s, self.Q, self.P), self.Q, self.P)
 
     def cumulant_difference(self, order: int, exists: Array) -> Array:
         s = jnp.where(exists, self.sigma, 0)
-        first, second = (
-            square * log_gamma_difference(order, ratio, epsilon)
-            for square, ratio, epsilon in _two_gammas(s, self.Q, self.P)
-        )
+        square, ratio, epsilon = _two_gammas(s, self.Q, self.P)
+        value = (square * log_gamma_difference(order, ratio, epsilon)).sum(axis=0)
         steps = jnp.arange(1, order + 1, dtype=s.dtype).reshape(-1, *[1] * s.ndim)
         values = _cumulant_by_tilt(steps * s, self.Q, self.P)
         smooth = jnp.tensordot(jnp.asarray(_BINOMIALS[order], s.dtype), values, 1)
-        return _with_slopes_of(first + second, smooth, self.Q, self.P)
+        return _with_slopes_of(value, smooth, self.Q, self.P)
 
     def tilted(self, w: Array, exists: Array) -> tuple[Array, ...]:
         shift, stretch, Q = _tilt(jnp.where(exists, self.sigma, 0), self.Q, self.P)

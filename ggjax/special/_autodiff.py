@@ -19,7 +19,7 @@ from jax.custom_derivatives import SymbolicZero
 _Result = TypeVar("_Result")
 
 # Slopes saturate this far below overflow, to leave room for the caller's chain rule.
-_HEADROOM = 2.0**-16
+_HEADROOM = 2.0**-24
 
 
 def branch(

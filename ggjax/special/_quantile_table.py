@@ -7,6 +7,7 @@ lies beyond the table, every element is solved for instead.
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -44,9 +45,11 @@ def _interpolate(coefficients: Array, log_p: Array, upper: Array) -> Array:
     bits = lax.bitcast_convert_type(-log_p, integer) - np.array(0.5, log_p.dtype).view(integer)
     index = (bits >> spare).astype(jnp.int32) + jnp.where(upper, _PIECES, 0).astype(jnp.int32)
     x = (bits & ((1 << spare) - 1)).astype(log_p.dtype) * 2.0 ** (1 - spare) - 1
+    # Under explicit sharding, a gather must be told that its result is laid out like its indices.
+    sharding = jax.typeof(index).sharding if any(jax.typeof(index).sharding.spec) else None
 
     def coefficient(degree: int) -> Array:
-        return coefficients[degree].at[index].get(mode="clip", wrap_negative_indices=False)
+        return coefficients[degree].at[index].get(mode="clip", out_sharding=sharding)
 
     current, previous = coefficient(len(coefficients) - 1), jnp.zeros_like(x)
     for degree in range(len(coefficients) - 2, 0, -1):  # Clenshaw's recurrence

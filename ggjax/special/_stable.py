@@ -91,7 +91,7 @@ def log(x: Array) -> Array:
     """The natural logarithm."""
     x = jnp.asarray(x)
     # Older XLA calls the C library for each double, which also unvectorises the code around it.
-    if x.dtype == jnp.float64 and x.ndim and jax.__version_info__ < (0, 12):
+    if x.dtype == jnp.float64 and x.size >= 64 and jax.__version_info__ < (0, 12):
         return _vector_log(x)
     return jnp.log(x)
 
