@@ -1,9 +1,4 @@
-"""The functions beside SciPy and plain JAX. On a CPU it keeps to one core, as SciPy does."""
-
-import os
-
-if __name__ == "__main__" and hasattr(os, "sched_setaffinity"):  # before JAX starts its threads
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+"""The functions beside SciPy and plain JAX: `python -m benchmarks.run kernels`."""
 
 import functools
 import time
@@ -83,9 +78,8 @@ def _sample(Q: float) -> Pair:
 
 def _logpdf(Q: float) -> Pair:
     x, k = _draws(Q, SIZE), Q**-2
-    return lambda: stats.gengamma.logpdf(x * k ** (1 / Q), k, Q) + np.log(k) / Q, _ours(
-        gengamma.logpdf, x, 0, 1, Q
-    )
+    ours = _ours(gengamma.logpdf, x, 0, 1, Q)
+    return lambda: stats.gengamma.logpdf(x, k, Q, scale=k ** (-1 / Q)), ours
 
 
 def _gev(name: str, xi: float) -> Pair:
@@ -149,8 +143,3 @@ def measure() -> list[dict[str, Any]]:
         means = dict(zip(names, np.exp(np.log(seconds).mean(axis=0)).tolist(), strict=True))
         rows.append({"work": work, "peer": peer, "target": target, **means})
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(row)

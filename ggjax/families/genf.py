@@ -35,7 +35,10 @@ __all__ = [
 
 @elementwise
 def pdf(x: Numbers, mu: Numbers, sigma: Numbers, Q: Numbers, P: Numbers) -> Array:
-    """The density, δ·y^s1/(sigma·x·B(s1, s2)·(1 + y)^(s1 + s2)) at y = (s1/s2)·(x/exp(mu))^(δ/sigma)."""
+    """The density, δ·y^s1/(sigma·x·B(s1, s2)·(1 + y)^(s1 + s2)).
+
+    Here y = (s1/s2)·exp(δ·(log x - mu)/sigma).
+    """
     return exp(PrenticeF(mu, sigma, Q, P).logpdf(x))
 
 
@@ -160,7 +163,7 @@ def entropy(mu: Numbers, sigma: Numbers, Q: Numbers, P: Numbers) -> Array:
 
 @elementwise
 def rmst(t: Numbers, mu: Numbers, sigma: Numbers, Q: Numbers, P: Numbers) -> Array:
-    """The restricted mean E[min(T, t)], the area under sf up to t. Finite even if the mean is not."""
+    """The restricted mean E[min(T, t)], the area under sf up to t. It is always finite."""
     return PrenticeF(mu, sigma, Q, P).rmst(t)
 
 

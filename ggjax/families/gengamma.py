@@ -178,11 +178,11 @@ def entropy(mu: Numbers, sigma: Numbers, Q: Numbers) -> Array:
 
 @elementwise
 def rmst(t: Numbers, mu: Numbers, sigma: Numbers, Q: Numbers) -> Array:
-    """The restricted mean E[min(T, t)], the area under sf up to t. Finite even if the mean is not."""
+    """The restricted mean E[min(T, t)], the area under sf up to t. It is always finite."""
     return Prentice(mu, sigma, Q).rmst(t)
 
 
 @elementwise
 def moment(order: Numbers, mu: Numbers, sigma: Numbers, Q: Numbers) -> Array:
-    """E[T^order]: exp(r·mu)·Q^(2r·sigma/Q)·Γ(k + r·sigma/Q)/Γ(k) at r = order, or inf if r·sigma·Q ≤ -1."""
+    """E[Tʳ] at r = order: exp(r·mu)·Γ(k + a)/(kᵃ·Γ(k)) with a = r·sigma/Q, or inf if a ≤ -k."""
     return Prentice(mu, sigma, Q).moment(order)

@@ -167,7 +167,7 @@ def entropy(a: Numbers, d: Numbers, p: Numbers) -> Array:
 
 @elementwise
 def rmst(t: Numbers, a: Numbers, d: Numbers, p: Numbers) -> Array:
-    """The restricted mean E[min(T, t)], the area under sf up to t. Finite even if the mean is not."""
+    """The restricted mean E[min(T, t)], the area under sf up to t. It is always finite."""
     return Stacy(a, d, p).rmst(t)
 
 

@@ -99,7 +99,7 @@ def tail_and_hazard(
 ) -> tuple[Callable[..., Array], Callable[..., Array]]:
     """Split a kernel (w, *shapes, upper) -> (log tail, log(f/tail)) into differentiable functions.
 
-    The slope of a log tail in w is ∓f/tail, so only the shapes are differentiated through the kernel.
+    The slope of a log tail in w is ∓f/tail, so the kernel is differentiated in its shapes alone.
     """
     compiled = jax.jit(kernel)
 

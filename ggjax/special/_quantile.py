@@ -74,7 +74,7 @@ def refine(
 def quantile_function(
     solve: Callable[..., Array], log_tail: Callable[..., Array]
 ) -> Callable[..., Array]:
-    """Extend `solve(log_p, *shapes, upper)` from tails under one half to all, and differentiate it."""
+    """Extend `solve(log_p, *shapes, upper)` from tails under one half to all, with derivatives."""
     root = jax.custom_jvp(jax.jit(with_table(jax.jit(solve))))
 
     def rule(primals: Sequence[Array], tangents: Sequence[Any]) -> tuple[Array, Array]:

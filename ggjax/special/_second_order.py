@@ -52,7 +52,7 @@ def expand_tail(
     score_and_slope: Callable[..., tuple[Array, Array]],
     *args: Array,
 ) -> Expansion:
-    """Differentiate a tail's kernel at (w, *shapes, upper) in its shapes. The rest is closed form."""
+    """Differentiate a tail's kernel at (w, *shapes, upper) in its shapes; w is closed form."""
     w, *shapes, upper = args
     in_shapes = tuple(range(1, 1 + len(shapes)))
     first_order = functools.partial(value_and_partials, kernel, in_shapes)

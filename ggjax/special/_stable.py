@@ -40,10 +40,17 @@ def horner(coefficients: Sequence[float], x: Array) -> Array:
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 @functools.partial(jax.jit, static_argnums=0)  # traced once, however often it is differentiated
 def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
-    total = lax.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        total = lax.add(lax.mul(total, x), x.dtype.type(coefficient))
-    return total
+    def chain(part: Sequence[float], variable: Array) -> Array:
+        total = lax.full_like(x, part[-1])
+        for coefficient in part[-2::-1]:
+            total = lax.add(lax.mul(total, variable), x.dtype.type(coefficient))
+        return total
+
+    if len(coefficients) < 8:
+        return chain(coefficients, x)
+    # Odd and even terms in two chains, which the processor runs side by side.
+    odd, even = (chain(coefficients[first::2], x * x) for first in (1, 2))
+    return coefficients[0] + x * (odd + x * even)
 
 
 @_horner.defjvp

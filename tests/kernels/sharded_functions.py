@@ -1,4 +1,4 @@
-"""Run by test_compilation.py in a process of its own, since the device count is fixed at start-up."""
+"""Run by test_compilation.py in its own process, since the device count is fixed at start-up."""
 
 import jax
 import numpy as np

@@ -11,7 +11,7 @@ from ggjax.families import _standard
 from tools import accuracy, coefficients, exact
 
 # Values; gradient; Hessian. A log tail near 0 is minus the other tail, exp(-D), so the rounding of
-# log x alone costs it about D·log(D) units in the last place. That sets the budgets beyond the body.
+# log x alone costs it about D·log(D) units in the last place. That sets the budgets in the tails.
 BUDGETS = {
     ("gengamma", np.float64): {
         "body": (2e-14, 5e-14, 2e-12),
