@@ -3,23 +3,23 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
 
-def padded(values: np.ndarray, length: int, mode: Any = "edge") -> np.ndarray:
-    """`values` with its last axis lengthened, by default with copies of a real, harmless row."""
+def padded(values: np.ndarray, length: int) -> np.ndarray:
+    """`values` with its last axis lengthened, with copies of a real, harmless row."""
     extra = length - values.shape[-1]
     if extra == 0:
         return values
-    filler = values[..., -1:] if mode == "edge" else np.zeros_like(values[..., -1:])
-    return np.concatenate([values, filler.repeat(extra, axis=-1)], axis=-1)
+    return np.concatenate([values, values[..., -1:].repeat(extra, axis=-1)], axis=-1)
 
 
 def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-def in_blocks(function: Callable[..., Any], arrays: Sequence[np.ndarray], size: int) -> np.ndarray:
+def in_blocks(function: Callable[..., Any], arrays: Sequence[np.ndarray], size: int) -> Any:
     """Apply an elementwise `function` to 1-d arrays of one length. 0-d arrays pass whole."""
     length = max(array.size for array in arrays)
     arrays = [padded(array, round_up(length, size)) if array.ndim else array for array in arrays]
@@ -27,4 +27,4 @@ def in_blocks(function: Callable[..., Any], arrays: Sequence[np.ndarray], size: 
         function(*(array[start : start + size] if array.ndim else array for array in arrays))
         for start in range(0, length, size)
     ]
-    return np.concatenate([np.asarray(result) for result in results], axis=-1)[..., :length]
+    return jax.tree.map(lambda *blocks: np.concatenate(blocks, axis=-1)[..., :length], *results)

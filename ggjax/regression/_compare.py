@@ -149,7 +149,7 @@ def _fit_each(
 ) -> list[tuple[str, Fit]]:
     fits, cautions = [], []
     for family in families:
-        own = {
+        own: dict[str, Any] = {
             key: _applicable(options[key], family, families)
             for key in ("ancillary", "fixed")
             if isinstance(options.get(key), Mapping)
@@ -158,7 +158,11 @@ def _fit_each(
             warnings.simplefilter("always", FitWarning)
             fitted = fit(formula, data, family.name, **(options | own))
         # What concerns the data is said once, and what concerns a family names it.
-        for text in (str(warning.message) for warning in caught):
+        for each in caught:
+            if each.category is not FitWarning:
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+                continue
+            text = str(each.message)
             about_family = text in (fitted.message, *fitted.notes)
             cautions.append(f"{family.name}: {text}" if about_family else text)
         fits.append((family.name, fitted))

@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -140,6 +141,7 @@ def split(formula: str) -> tuple[str, str]:
     return "", formula.strip()
 
 
+@functools.lru_cache(64)
 def parse_terms(right: str) -> SimpleFormula:
     try:
         terms = Formula(right)

@@ -11,6 +11,8 @@ from ggjax.regression._families import Family
 from ggjax.regression._model import Model
 from ggjax.special._interval import log_interval
 
+BOUND_TYPES = {"density": (float,), "tail": (float, bool), "interval": (float, float)}
+
 
 class Term(NamedTuple):
     """The rows that need one function of the law, so that exact rows never pay for a tail.
@@ -41,7 +43,8 @@ def likelihood_terms(model: Model) -> list[Term]:
     delayed = np.flatnonzero(response.delayed & used)
     sizes = [len(right), len(left), len(delayed)]
     ends = transform(np.concatenate([lower[right], upper[left], entry[delayed]]))
-    signs, sides = np.repeat(np.int8([1, 1, -1]), sizes), np.repeat([True, False, True], sizes)
+    signs = np.repeat(np.array([1, 1, -1], np.int8), sizes)
+    sides = np.repeat([True, False, True], sizes)
     tail = Term("tail", np.concatenate([right, left, delayed]), signs, (ends, sides))
 
     closed = np.flatnonzero(response.interval_censored & used)

@@ -151,12 +151,13 @@ def build_model(
         left, right = split(formula)
         declared = family_named(family)
         table, weight_column = with_column(as_table(data), "weights", weights)
-        outcome = ResponseFormula.parse(quote_dotted(left, table.columns))
+        columns = table.columns.tolist()
+        outcome = ResponseFormula.parse(quote_dotted(left, columns))
         others = [*extra_columns, *([weight_column] if weight_column else [])]
-        taken = [header(table, name) for name in [*outcome.columns(table), *others]]
-        spare = [name for name in table.columns if name not in taken]
+        taken = [header(columns, name) for name in [*outcome.columns(table), *others]]
+        spare = [name for name in columns if name not in taken]
         designs = [
-            Design(expand_dot(quote_dotted(text, table.columns), spare))
+            Design(expand_dot(quote_dotted(text, columns), spare))
             for text in _right_sides(declared, right, ancillary)
         ]
         covariates = [name for design in designs for name in design.columns_read(table)]

@@ -18,10 +18,11 @@ import scipy.special
 from ggjax.regression._climb import Ascent, climb, covariance_root
 from ggjax.regression._design import Matrix
 from ggjax.regression._families import Family
+from ggjax.regression._kernels import Derivatives, row_derivatives
 from ggjax.regression._messages import warn
 from ggjax.regression._model import Model
 from ggjax.regression._shape_profile import ShapeProfile, widened
-from ggjax.regression._surface import Point, Surface, row_derivatives
+from ggjax.regression._surface import Point, Surface
 
 # A quantity at z, as a Point: its value, gradient and Hessian.
 Quantity = Callable[[np.ndarray], Point]
@@ -57,9 +58,9 @@ class Profile:
         J, k, fitted = X @ surface.steps, len(matrices), X @ surface.anchor + offsets
 
         def quantile(z: np.ndarray) -> Point:
-            values = np.asarray(_quantile_kernel(family)(fitted + J @ z, fitted, log_tail))[:, 0]
-            gradient, hessian = values[1 : k + 1], values[k + 1 :].reshape(k, k)
-            return Point(z, values[0], gradient @ J, J.T @ hessian @ J)
+            at = jax.device_get(_quantile_kernel(family)(fitted + J @ z, fitted, log_tail))
+            hessian = np.array([[at.second(i, j) for j in range(k)] for i in range(k)])
+            return Point(z, at.value, at.first(np.arange(k)) @ J, J.T @ hessian @ J)
 
         ends = fitted[0] + np.exp(fitted[1:2].sum()) * np.sinh(self._ends(quantile, False))
         with np.errstate(over="ignore"):
@@ -139,16 +140,18 @@ class _Path:
 
 
 @functools.cache
-def _quantile_kernel(family: Family) -> Callable[..., jax.Array]:
+def _quantile_kernel(family: Family) -> Callable[..., Derivatives]:
     """The asinh of a quantile in units of the fitted law: a heavy tail's is then nearly linear."""
 
-    def quantile_derivatives(etas: jax.Array, fitted: jax.Array, log_tail: jax.Array) -> jax.Array:
+    def quantile_derivatives(
+        etas: jax.Array, fitted: jax.Array, log_tail: jax.Array
+    ) -> Derivatives:
         centre, unit, _ = family.natural(list(fitted))
 
         def quantile(etas: Any) -> jax.Array:
             location, scale, shapes = family.natural(etas)
             w = family.law.quantile(log_tail, *shapes, upper=True)
-            return jax.numpy.arcsinh((location - centre + scale * w) / unit)[None]
+            return jax.numpy.arcsinh((location - centre + scale * w) / unit)
 
         return row_derivatives(quantile, list(etas))
 

@@ -15,6 +15,10 @@ from ggjax.regression._starts import move_to, starting_values
 from ggjax.regression._surface import Point, Surface
 
 _CONVERGED = "Converged."
+_P_GROWS = (
+    "The likelihood has no interior maximum: it keeps rising or levels off as P grows. Try holding "
+    "the shape, as in fixed={'P': 1}, family='gengamma', or fit_bayes."
+)
 _NESTED = "a family with no shape, such as 'weibull' or 'lognormal'"
 
 
@@ -59,13 +63,14 @@ def _search_shape(profile: ShapeProfile, held: Point) -> Maximum:
     near = profile.within(max(span.interior[0], -8), min(span.interior[1], 8))
     ascent = climb(surface, held, inside=near)
     known = ascent.point if ascent.status == "maximum" else None
-    if known is not None and profile.is_peaked(known):
+    sides = profile.open_sides(known)
+    if not any(sides):
         return _report(surface, ascent)
     if known is None:
         ascent = climb(surface, held, profile.others)
         if ascent.status != "maximum":  # the trouble is not the shape's
             return _report(surface, climb(surface, ascent.point, inside=near))
-    stations = profile.stations(ascent.point)
+    stations = profile.stations(ascent.point, sides)
     maxima = profile.maxima(stations, known)
     edge = max(stations[0].point, stations[-1].point, key=lambda point: point.value)
     if not maxima:
@@ -183,7 +188,8 @@ def _search_genf(model: Model, mesh: Any) -> Maximum:
     highest = max(ascents, key=lambda each: each.point.value)
     gain = (highest.point.value - at_zero) * surface.mean_weight
     if gain > 1e-4 and (rising or not boundary.converged):
-        return _report(surface, highest)
+        ran_off = highest.status == "outside" and highest.point.z[log_P] > 0
+        return _report(surface, highest, _P_GROWS if ran_off else None)
     return _on_boundary(model, boundary, gain)
 
 

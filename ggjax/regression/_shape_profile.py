@@ -45,18 +45,20 @@ class ShapeProfile:
     def within(self, low: float, high: float) -> Callable[[np.ndarray], bool]:
         return lambda z: low < self._origin + z[self.index] < high
 
-    def is_peaked(self, maximum: Point) -> bool:
-        """Whether the curvature at a maximum puts the limiting laws out of the running."""
-        root, shape = covariance_root(maximum.hessian), self.shape(maximum)
-        assert root is not None
-        distance = min(shape - self.span.usual[0], self.span.usual[1] - shape)
-        return bool(distance / np.linalg.norm(root[self.index]) > np.sqrt(2 * _HOPELESS))
+    def open_sides(self, maximum: Point | None) -> tuple[bool, bool]:
+        """Below and above: whether the curvature at a maximum leaves that limit in the running."""
+        root = None if maximum is None else covariance_root(maximum.hessian)
+        if maximum is None or root is None:
+            return True, True
+        reach = np.sqrt(2 * _HOPELESS) * np.linalg.norm(root[self.index])
+        low, high = self.span.usual
+        return self.shape(maximum) - reach < low, self.shape(maximum) + reach > high
 
-    def stations(self, start: Point) -> list[Station]:
-        """The profile in order of shape, outward both ways from `start`, which lies on it."""
-        middle, here = self._station(start), self.shape(start)
-        below = self._walk(middle, [value for value in self.span.grid[::-1] if value < here - 1e-3])
-        above = self._walk(middle, [value for value in self.span.grid if value > here + 1e-3])
+    def stations(self, start: Point, sides: tuple[bool, bool]) -> list[Station]:
+        """The profile in order of shape, outward from `start`, which lies on it."""
+        middle, here, grid = self._station(start), self.shape(start), self.span.grid
+        below = self._walk(middle, [at for at in grid[::-1] if sides[0] and at < here - 1e-3])
+        above = self._walk(middle, [at for at in grid if sides[1] and at > here + 1e-3])
         return [*below[::-1], middle, *above]
 
     def maxima(self, stations: list[Station], known: Point | None) -> list[Point]:

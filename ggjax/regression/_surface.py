@@ -5,7 +5,7 @@ coefficients is a matrix product, so one kernel serves every formula and every n
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -14,12 +14,14 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ggjax.regression._blocks import in_blocks, padded, round_up
+from ggjax.regression._compile import LARGE_BLOCK, SMALL_BLOCK, Signature, compiled_kernels
 from ggjax.regression._families import Family
-from ggjax.regression._likelihood import Term, likelihood_terms, term_loglik
+from ggjax.regression._kernels import Derivatives, loglik_kernel
+from ggjax.regression._likelihood import Term, likelihood_terms
 from ggjax.regression._model import Model, slices_of
 
-_BLOCK = 512  # rows in one call of the kernel
-_CHUNK = 32 * _BLOCK  # rows in one matrix product, on each device
+_CHUNK = 16_384  # rows in one matrix product, on each device
+_MANY_ROWS = 250_000  # beyond this, a faster kernel repays a slower compilation
 
 
 class Point(NamedTuple):
@@ -48,32 +50,6 @@ class _Layout(NamedTuple):
     scalar: tuple[bool, ...]
 
 
-def row_derivatives(function: Callable[..., Any], etas: Sequence[Any]) -> jax.Array:
-    """Stack an elementwise function of k arrays, its k derivatives and its k * k second ones."""
-    k = len(etas)
-
-    def shifted(delta: jax.Array) -> tuple[jax.Array, jax.Array]:
-        value = function([eta + delta[i] for i, eta in enumerate(etas)])
-        return value, value
-
-    def slopes(delta: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-        gradient, value = jax.jacfwd(shifted, has_aux=True)(delta)
-        return gradient, (value, gradient)
-
-    hessian, (value, gradient) = jax.jacfwd(slopes, has_aux=True)(jnp.zeros(k))
-    return jnp.concatenate([value[None], gradient.T, hessian.reshape(-1, k * k).T])
-
-
-@functools.cache
-def _kernel(family: Family, kind: str) -> Callable[..., jax.Array]:
-    k = len(family.parameters)
-
-    def loglik_derivatives(*arrays: jax.Array) -> jax.Array:
-        return row_derivatives(lambda e: term_loglik(family, kind, e, *arrays[k:]), arrays[:k])
-
-    return jax.jit(loglik_derivatives)
-
-
 def _kernel_inputs(layout: _Layout, chunk: _Chunk, z: Any, constants: Any) -> list[Any]:
     etas = [
         constants[i, ...] if scalar else chunk.base[i] + z[part] @ chunk.design[part]
@@ -82,23 +58,28 @@ def _kernel_inputs(layout: _Layout, chunk: _Chunk, z: Any, constants: Any) -> li
     return [*etas, *chunk.bounds]
 
 
-def _sums(layout: _Layout, chunk: _Chunk, derivatives: Any, xp: Any) -> Any:
+def _sums(layout: _Layout, chunk: _Chunk, derivatives: Derivatives, xp: Any) -> Any:
     """The value, gradient and flattened Hessian of a chunk, in NumPy or traced JAX alike."""
-    k, parts = len(layout.sizes), slices_of(layout.sizes)
-    weighted, Z = derivatives * chunk.weight, [chunk.design[part] for part in parts]
-    gradient = [Z[i] @ weighted[1 + i] for i in range(k)]
-    below = [[Z[i] * weighted[1 + k + i * k + j] @ Z[j].T for j in range(i + 1)] for i in range(k)]
+    k, weight = len(layout.sizes), chunk.weight
+    Z = [chunk.design[part] for part in slices_of(layout.sizes)]
+    gradient = [Z[i] @ (weight * derivatives.first(i)) for i in range(k)]
+    below = [
+        [Z[i] @ (Z[j] * (weight * derivatives.second(i, j))).T for j in range(i + 1)]
+        for i in range(k)
+    ]
     hessian = [
         xp.concatenate([*below[i], *(below[j][i].T for j in range(i + 1, k))], axis=1).ravel()
         for i in range(k)
     ]
-    return xp.concatenate([weighted[0].sum(keepdims=True), *gradient, *hessian])
+    return xp.concatenate([(weight * derivatives.value).sum(keepdims=True), *gradient, *hessian])
 
 
 @functools.cache
 def _sharded_sums(layout: _Layout, kind: str, mesh: Mesh) -> Callable[..., jax.Array]:
     def sharded_sums(chunk: _Chunk, z: jax.Array, constants: jax.Array) -> jax.Array:
-        derivatives = _kernel(layout.family, kind)(*_kernel_inputs(layout, chunk, z, constants))
+        derivatives = loglik_kernel(layout.family, kind)(
+            *_kernel_inputs(layout, chunk, z, constants)
+        )
         return _sums(layout, chunk, derivatives, jnp)
 
     return jax.jit(sharded_sums, out_shardings=NamedSharding(mesh, PartitionSpec()))
@@ -118,6 +99,7 @@ class Surface:
         pairs = zip(model.family.parameters, model.designs, strict=True)
         scalar = tuple(parameter.shapes_law and design.constant for parameter, design in pairs)
         self.parts, self._layout = slices_of(sizes), _Layout(model.family, sizes, scalar)
+        self._block = SMALL_BLOCK if model.counts.rows <= _MANY_ROWS else LARGE_BLOCK
         self._etas = model.linear_predictors(anchor)
         self.steps = model.whitening.copy()
         if len(sizes) > 1:
@@ -152,7 +134,7 @@ class Surface:
                 range(0, len(term.rows), _CHUNK), self._host_chunks(term), strict=True
             ):
                 rows = term.rows[start : start + _CHUNK]
-                slopes = self._derivatives(term.kind, chunk, z)[1 + owner] * chunk.weight
+                slopes = self._derivatives(term.kind, chunk, z).first(owner) * chunk.weight
                 np.add.at(scores, rows, (slopes * chunk.design).T[: len(rows)])
         return scores
 
@@ -161,9 +143,16 @@ class Surface:
         coefficients = self.coefficients(z)
         return np.array([coefficients[part].sum() for part in self.model.slices])
 
-    def _derivatives(self, kind: str, chunk: _Chunk, z: np.ndarray) -> np.ndarray:
+    def _derivatives(self, kind: str, chunk: _Chunk, z: np.ndarray) -> Derivatives:
         inputs = _kernel_inputs(self._layout, chunk, z, self._constants(z))
-        return in_blocks(_kernel(self.model.family, kind), inputs, _BLOCK)
+        return Derivatives(*in_blocks(self._kernels[kind], inputs, self._block))
+
+    @functools.cached_property
+    def _kernels(self) -> dict[str, Callable[..., Any]]:
+        kinds = list(dict.fromkeys(kind for kind, _ in self._chunks))
+        family, _, scalar = self._layout
+        signatures = [Signature(family, kind, scalar, self._block) for kind in kinds]
+        return dict(zip(kinds, compiled_kernels(signatures), strict=True))
 
     def _all_sums(self, z: np.ndarray) -> list[np.ndarray]:
         if self._mesh is None:
@@ -187,12 +176,12 @@ class Surface:
             base[i] = eta[rows] if np.ndim(eta) else eta
             design[self.parts[i]] = steps.T @ (X[rows] if np.ndim(eta) else X).T
         bounds = tuple(padded(bound[start:stop], length) for bound in term.bounds)
-        return _Chunk(padded(weight, length, "zero"), base, design, bounds)
+        return _Chunk(np.append(weight, np.zeros(length - len(weight))), base, design, bounds)
 
     def _host_chunks(self, term: Term) -> Iterator[_Chunk]:
         for start in range(0, len(term.rows), _CHUNK):
             stop = min(start + _CHUNK, len(term.rows))
-            yield self._chunk(term, start, stop, round_up(stop - start, _BLOCK))
+            yield self._chunk(term, start, stop, round_up(stop - start, self._block))
 
     def _sharded_chunks(self, term: Term) -> Iterator[_Chunk]:
         """Chunks of one shape, as many in every process, each spread over the whole mesh."""
@@ -201,7 +190,7 @@ class Surface:
         most = max(processes.gather(-(-len(term.rows) // devices)))
         if most == 0:
             return
-        each = _BLOCK if most <= 4 * _BLOCK else _CHUNK
+        each = SMALL_BLOCK if most <= 4 * SMALL_BLOCK else _CHUNK
         # A process with too few rows of this kind pads with another's, at weight zero.
         spares = processes.gather(self._chunk(term, 0, 1, 1) if len(term.rows) else None)
         spare = next(chunk for chunk in spares if chunk is not None)._replace(weight=np.zeros(1))

@@ -47,16 +47,17 @@ def _plain(values: Any) -> Any:
 
 def select(data: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """The columns called `names`, under those names."""
-    found = {name: header(data, name) for name in names}
-    return data[list(found.values())].set_axis(list(found), axis=1)
+    columns = data.columns.tolist()
+    found = {name: columns.index(header(columns, name)) for name in names}
+    return data.iloc[:, list(found.values())].set_axis(list(found), axis=1)
 
 
-def header(data: pd.DataFrame, name: str) -> Any:
+def header(columns: list[Any], name: str) -> Any:
     """The one column called `name`, or failing that, called so in another letter case."""
-    matches = [column for column in data.columns if column == name]
-    matches = matches or [column for column in data.columns if _folded(column) == _folded(name)]
+    matches = [column for column in columns if column == name]
+    matches = matches or [column for column in columns if _folded(column) == _folded(name)]
     if not matches:
-        raise unknown("column", name, data.columns)
+        raise unknown("column", name, columns)
     if len(matches) > 1:
         raise ValueError(f"more than one column is called {name!r}: {listed(matches)}")
     return matches[0]

@@ -1,7 +1,6 @@
 """Coordinates in which a design is orthonormal, so that its units and origins cannot matter."""
 
 import numpy as np
-import scipy.linalg
 
 from ggjax.regression._messages import listed
 from ggjax.regression._processes import Processes
@@ -27,12 +26,12 @@ def whiten(
     R = _triangle(processes.gather(R)) / np.sqrt(processes.total(weights.sum()))
     _refuse_collinear(R, names[free])
     R *= np.sign(np.diag(R))[:, None]
-    steps[free] = scipy.linalg.solve_triangular(R, np.eye(len(R)))
+    steps[free] = np.linalg.inv(R)
     return steps
 
 
 def _triangle(blocks: list[np.ndarray]) -> np.ndarray:
-    return np.linalg.qr(np.vstack(blocks), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
 
 
 def _refuse_collinear(R: np.ndarray, names: np.ndarray) -> None:
@@ -40,7 +39,7 @@ def _refuse_collinear(R: np.ndarray, names: np.ndarray) -> None:
     for j in np.flatnonzero(np.abs(np.diag(R)) <= _COLLINEAR * lengths)[:1]:
         if lengths[j] == 0:
             raise ValueError(f"the design is collinear: {names[j]!r} is zero in every row; drop it")
-        shares = scipy.linalg.solve_triangular(R[:j, :j], R[:j, j]) * lengths[:j] / lengths[j]
+        shares = np.linalg.solve(R[:j, :j], R[:j, j]) * lengths[:j] / lengths[j]
         raise ValueError(
             f"the design is collinear: {names[j]!r} is a linear combination of "
             f"{listed(names[:j][np.abs(shares) > 1e-7], 8)}; drop one of them"

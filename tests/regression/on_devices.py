@@ -21,19 +21,19 @@ def table():
     return data.assign(site=np.repeat(list("cab"), 200), ward=data.index % 23)
 
 
-def fits(data, mesh=None):
+def fits(data, family, mesh=None):
     mixed = "Surv(lower, upper, type='interval2', entry=entry) ~ bs(x, df=4) + site"
     options = {"ancillary": {"sigma": "~ x"}, "weights": "w", "cluster": "ward"}
     made = [
         ggjax.fit(mixed, data, "weibull", mesh=mesh, **options),
-        ggjax.fit("Surv(lower + 1, lower == upper) ~ x", data, mesh=mesh),
+        ggjax.fit("Surv(lower + 1, lower == upper) ~ x", data, family, mesh=mesh),
     ]
     return [[fit.n, fit.loglik, *fit.summary().to_numpy().ravel()] for fit in made]
 
 
 if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 2 if sys.argv[1:] else 3)
-    rows, error = table(), None
+    rows, error, family = table(), None, "weibull" if sys.argv[1:] else "gengamma"
     if sys.argv[1:]:
         address, process = f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2])
         jax.distributed.initialize(address, 2, process, coordinator_bind_address=address)
@@ -43,4 +43,4 @@ if __name__ == "__main__":
         ggjax.fit("I(abs(x) * (site != 'b')) ~ 1", rows, "weibull", mesh=mesh)
     except ValueError as failure:
         error = str(failure)
-    print(json.dumps({"devices": mesh.size, "error": error, "fits": fits(rows, mesh)}))
+    print(json.dumps({"devices": mesh.size, "error": error, "fits": fits(rows, family, mesh)}))

@@ -61,6 +61,12 @@ def test_interior_maximum_against_scipy():
     assert test.p_value == pytest.approx(stats.chi2.sf(test.statistic, 1) / 2)
 
 
+def test_no_interior_maximum():
+    with pytest.warns(ggjax.FitWarning, match="no interior maximum.*P grows"):
+        fit = ggjax.fit("Surv(time, event) ~ z", ggjax.datasets.load("motorette_hot"), "genf")
+    assert not fit.converged
+
+
 def test_log_logistic_is_a_special_case(gbsg):
     held = ggjax.fit(GBSG, gbsg, "genf", fixed={"Q": 0, "P": 1})
     assert held.loglik == pytest.approx(-2590.5486553, abs=1e-5)  # flexsurv's llogis

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import ggjax
 from ggjax.regression import _closed_forms
+from ggjax.regression._kernels import row_derivatives
 from ggjax.regression._likelihood import row_loglik, total_loglik
-from ggjax.regression._surface import row_derivatives
 from tests.regression.peers import (
     fitted_law,
     mixed_censoring,
@@ -110,4 +110,6 @@ def test_closed_form_lower_tails_and_their_derivatives(law, log_tail, points):
         expected = [
             [float(mpmath.diff(log_tail, min(w, 9), order)) for w in points] for order in range(3)
         ]
-    assert_allclose(derivatives(np.array(points, float)), expected, rtol=1e-9, atol=1e-14)
+    assert_allclose(
+        np.vstack(derivatives(np.array(points, float))), expected, rtol=1e-9, atol=1e-14
+    )

@@ -11,9 +11,11 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 from numpy.testing import assert_allclose
 
 import ggjax
+from ggjax.regression import _compile
 from ggjax.regression._surface import Surface
 from tests.regression import on_devices
 from tests.regression.peers import GBSG
@@ -81,6 +83,26 @@ print(jax.config.jax_enable_x64, *{"numpyro", "matplotlib", "scipy.stats"} & set
     assert run.stdout.split() == ["1", "2", "False"]
 
 
+def test_the_persistent_cache_saves_tracing_and_survives_damage(tmp_path, gbsg, monkeypatch):
+    def fit_afresh():
+        monkeypatch.setattr(_compile, "_compiled", {})
+        with jax_work() as names:
+            loglik = ggjax.fit("rfstime ~ 1", gbsg, "exponential").loglik
+        assert loglik == pytest.approx(-686 * (1 + np.log(gbsg.rfstime.mean())))
+        return "loglik_derivatives" in names
+
+    before = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    try:
+        assert [fit_afresh(), fit_afresh()] == [True, False]
+        (trace,) = tmp_path.glob("*.trace")
+        trace.write_bytes(trace.read_bytes()[:-50])
+        assert [fit_afresh(), fit_afresh()] == [True, False]
+    finally:
+        jax.config.update("jax_compilation_cache_dir", before)
+        compilation_cache.reset_cache()
+
+
 def run_together(*argument_lists):
     command = [sys.executable, "-m", "tests.regression.on_devices"]
     with contextlib.ExitStack() as stack:
@@ -93,8 +115,10 @@ def run_together(*argument_lists):
     return [json.loads(output[output.index(b'{"devices"') :].splitlines()[0]) for output in outputs]
 
 
-def assert_single_device_answer(result):
-    for spread, single in zip(result["fits"], on_devices.fits(on_devices.table()), strict=True):
+def assert_single_device_answer(result, family):
+    for spread, single in zip(
+        result["fits"], on_devices.fits(on_devices.table(), family), strict=True
+    ):
         assert np.isfinite(single).all()
         assert_allclose(spread, single, rtol=1e-7)
 
@@ -102,7 +126,7 @@ def assert_single_device_answer(result):
 def test_several_devices():
     (result,) = run_together([])
     assert result["devices"] == 3
-    assert_single_device_answer(result)
+    assert_single_device_answer(result, "gengamma")
 
 
 def test_two_processes_with_half_the_rows_each():
@@ -112,4 +136,4 @@ def test_two_processes_with_half_the_rows_each():
     for result in run_together([port, "0"], [port, "1"]):
         assert result["devices"] == 4
         assert "must be positive, but is not in rows 400" in result["error"]
-        assert_single_device_answer(result)
+        assert_single_device_answer(result, "weibull")

@@ -1,0 +1,54 @@
+"""The one compiled piece of a fit: each row's derivatives in its linear predictors."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ggjax.regression._families import Family
+from ggjax.regression._likelihood import term_loglik
+
+
+class Derivatives(NamedTuple):
+    """An elementwise function of k arrays, and its derivatives for each pair (i, j <= i)."""
+
+    value: Any
+    firsts: Any
+    seconds: Any
+
+    def first(self, i: Any) -> Any:
+        return self.firsts[i * (i + 1) // 2]
+
+    def second(self, i: int, j: int) -> Any:
+        i, j = max(i, j), min(i, j)
+        return self.seconds[i * (i + 1) // 2 + j]
+
+
+def row_derivatives(function: Callable[..., Any], etas: Sequence[Any]) -> Derivatives:
+    """Differentiate `function(etas)` twice, in forward mode.
+
+    One batch over the pairs, left unsliced, compiles to half the work of nested Jacobians.
+    """
+
+    def along(inner: Callable[..., Any], direction: jax.Array) -> Callable[..., Any]:
+        tangents = [jnp.full_like(eta, direction[i]) for i, eta in enumerate(etas)]
+        return lambda at: jax.jvp(inner, [at], [tangents])
+
+    def pair(u: jax.Array, v: jax.Array) -> Derivatives:
+        (value, first), (_, second) = along(along(function, u), v)(list(etas))
+        return Derivatives(value, first, second)
+
+    directions = np.eye(len(etas))[np.array(np.tril_indices(len(etas)))]
+    return jax.vmap(pair, out_axes=Derivatives(None, 0, 0))(*directions)
+
+
+def loglik_kernel(family: Family, kind: str) -> Callable[..., Derivatives]:
+    """From the linear predictors and then the bounds of a term's rows, to their derivatives."""
+    k = len(family.parameters)
+
+    def loglik_derivatives(*arrays: jax.Array) -> Derivatives:
+        return row_derivatives(lambda e: term_loglik(family, kind, e, *arrays[k:]), arrays[:k])
+
+    return loglik_derivatives
