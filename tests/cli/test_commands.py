@@ -81,7 +81,7 @@ def test_a_bayesian_fit_with_a_plot(ggjax, tmp_path):
     result = ggjax("fit", "lung", "Surv(time, status) ~ 1", "--family", "exponential", *options)
     assert (result.status, result.json["divergences"]) == (0, 0)
     assert "1300/1300" in result.err
-    assert result.json["priors"]["mu"].startswith("Normal(6")
+    assert result.json["priors"] == {"mu:Intercept": "Normal(6, 5)"}
     lung, (intercept,) = datasets.load("lung"), result.json["coefficients"]
     assert intercept["estimate"] == pytest.approx(
         np.log(lung.time.sum() / lung.status.sum()), abs=0.02
