@@ -19,6 +19,11 @@ from ggjax.distributions._wrapper import Wrapper, first_where
 from ggjax.families._arrays import Numbers, as_array
 
 
+def _sharded(arrays: Any) -> bool:
+    """Whether any is explicitly sharded. Picking its rows would move them between devices."""
+    return any(any(jax.typeof(leaf).sharding.spec) for leaf in jax.tree.leaves(arrays))
+
+
 def _on_rows(tails: Any, name: str, rows: Any, *columns: Any) -> Any:
     """The method `name` of `tails` on the chosen rows of `columns`, and 0 on the others.
 
@@ -29,7 +34,7 @@ def _on_rows(tails: Any, name: str, rows: Any, *columns: Any) -> Any:
         return 0.0
     if known and rows.all():
         return getattr(tails, name)(*columns)
-    if not (known and isinstance(tails, Standardised)):
+    if not (known and isinstance(tails, Standardised)) or _sharded((tails, columns)):
         harmless = (jnp.where(rows, column, tails.centre()) for column in columns)
         return jnp.where(rows, getattr(tails, name)(*harmless), 0)
 
@@ -57,7 +62,7 @@ def _where(condition: Any, chosen: Any, other: Any) -> Any:
 def _column(array: Any) -> Any:
     """Data in NumPy if they are known while tracing. A weakly typed number stays weak."""
     weak = isinstance(array, float) or getattr(array, "weak_type", False)
-    return array if weak else concrete(array)
+    return array if weak or _sharded(array) else concrete(array)
 
 
 class Censored(Wrapper):

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
 from jax import Array
 from numpyro.distributions import constraints
@@ -53,9 +54,8 @@ class _TruncatedTails(Tails):
     def _log_tails(self, x: Numbers) -> Array:
         """log F and log S. The larger is the complement of the smaller, so it keeps its digits."""
         x, low, high = promote(x, self.low, self.high)
-        shape = jnp.broadcast_shapes(x.shape, self.law.shape())
-        low, x, high = (jnp.broadcast_to(end, shape) for end in (low, x, high))
-        both = self.log_between(jnp.stack([low, x]), jnp.stack([x, high]))
+        below = np.array([True, False]).reshape(2, *[1] * max(x.ndim, len(self.law.shape())))
+        both = self.log_between(jnp.where(below, low, x), jnp.where(below, x, high))
         larger = both > both[::-1]
         return jnp.where(larger, log1mexp(jnp.where(larger, both[::-1], -1)), both)
 
@@ -157,11 +157,11 @@ class Truncated(Wrapper):
 
     def log_cdf(self, value: Numbers) -> Array:
         """log P(X <= value)."""
-        return self._tails().log_cdf(as_array(value))
+        return self._broadcast(self._tails().log_cdf(as_array(value)))
 
     def log_sf(self, value: Numbers) -> Array:
         """log P(X > value)."""
-        return self._tails().log_sf(as_array(value))
+        return self._broadcast(self._tails().log_sf(as_array(value)))
 
     def cdf(self, value: Numbers) -> Array:
         """P(X <= value)."""

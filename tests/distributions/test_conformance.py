@@ -201,3 +201,15 @@ def test_numpyros_own_censoring_accepts_it(case):
     pdf, cdf = peer_pdf_and_cdf(case, M, X)
     got = jax.jit(lambda m: dist.RightCensoredDistribution(case.build(m), censored).log_prob(X))(M)
     assert_allclose(got, np.log(np.where(censored, 1 - cdf, pdf)))
+
+
+def test_explicitly_sharded_rows_stay_sharded(case):
+    def results(m):
+        law = case.build(m)
+        censored = law if hasattr(law, "event") else ggjax.Censored(law, event=[1, 0, 1])
+        return law.sample(KEY), law.cdf(X), censored.log_prob(X)
+
+    with jax.set_mesh(jax.make_mesh((1,), ("rows",), (jax.sharding.AxisType.Explicit,))):
+        m = jax.device_put(M, jax.P("rows"))
+        specs = [aval.sharding.spec for aval in jax.make_jaxpr(results)(m).out_avals]
+    assert specs == [jax.P("rows")] * 3

@@ -1,0 +1,41 @@
+"""Run by test_devices.py in processes of their own: JAX fixes its devices when it starts.
+
+python -m tests.bayes.on_devices [PORT PROCESS] prints a summary of the posterior as JSON.
+"""
+
+import json
+import sys
+import warnings
+
+import jax
+import numpy as np
+import pandas as pd
+
+import ggjax
+
+
+def table():
+    """Sorted so that the first half has no censored row, and each half lacks a ward."""
+    rng = np.random.default_rng(0)
+    x, row = rng.normal(size=200), np.arange(200)
+    columns = {"time": np.exp(0.5 * x) * rng.weibull(2, 200), "event": row < 180, "x": x}
+    return pd.DataFrame(columns | {"ward": row // 70})
+
+
+def summary(data, mesh=None):
+    """Chains so short that the rounding of a sum in another order has no time to grow."""
+    options = {"frailty": "ward", "chains": 2, "warmup": 5, "draws": 20, "progress_bar": False}
+    with warnings.catch_warnings(action="ignore", category=ggjax.FitWarning):
+        fit = ggjax.fit_bayes("Surv(time, event) ~ x", data, "weibull", mesh=mesh, **options)
+    return [fit.loglik, *fit.summary().estimate, *fit.summary().se, *fit.frailties().estimate]
+
+
+if __name__ == "__main__":
+    rows = table()
+    jax.config.update("jax_num_cpu_devices", 1 if sys.argv[1:] else 3)
+    if sys.argv[1:]:
+        address, process = f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2])
+        jax.distributed.initialize(address, 2, process, coordinator_bind_address=address)
+        rows = rows[100 * process :][:100]
+    mesh = jax.make_mesh((jax.device_count(),), ("data",))
+    print(json.dumps({"devices": mesh.size, "fit": summary(rows, mesh)}))
