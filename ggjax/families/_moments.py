@@ -77,7 +77,7 @@ def _log_partial_mean(
         def add(total: Array, rule: Array) -> tuple[Array, None]:
             return total + rule[1] * jnp.exp(exponent(split + (ends - split) * rule[0]) - top), None
 
-        below, above = lax.scan(add, jnp.zeros_like(ends), _tanh_sinh().astype(w.dtype))[0]
+        below, above = lax.scan(add, jnp.zeros_like(ends), jnp.asarray(_tanh_sinh(), w.dtype))[0]
         total = below * (split - far) + above * (w - split)
         return jnp.where(total > 0, top + jnp.log(total), -jnp.inf)
 

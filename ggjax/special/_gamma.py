@@ -37,7 +37,7 @@ def stirling_remainder(epsilon: Array) -> Array:
     small = jnp.where(large, 1, epsilon)
     k = reciprocal(small)
     moved = reciprocal(k + n)
-    rising = horner(np.poly(-np.arange(1.0, n))[::-1], k) * moved ** (n - 1)
+    rising = horner(np.poly(-np.arange(1.0, n))[::-1].tolist(), k) * moved ** (n - 1)
     shifted = (k + 0.5) * log(1 + n * small) - n - log(rising)
     return stirling_series(jnp.where(large, epsilon, moved)) + jnp.where(large, 0, shifted)
 

@@ -113,7 +113,7 @@ def _quadrature(w: Array, Q: Array, P: Array, m: Array) -> Array:
         return total + rule[1] * jnp.exp(-drop(reach * rule[0])), None
 
     nodes, weights = np.polynomial.legendre.leggauss(terms(w, 26, 14))
-    rules = np.stack([(nodes + 1) / 2, weights / 2], axis=1).astype(w.dtype)
+    rules = jnp.asarray(np.stack([(nodes + 1) / 2, weights / 2], axis=1), w.dtype)
     return reciprocal(lax.scan(add, jnp.zeros_like(m), rules)[0] * jnp.abs(reach))
 
 
@@ -126,7 +126,7 @@ def kernel(w: Array, Q: Array, P: Array, upper: Array) -> tuple[Array, Array]:
     beyond = SERIES_LIMIT * jnp.max(scales, axis=0) ** 2 / jnp.maximum(1 - P, P)
     switch = jnp.where(beyond > 1, jnp.log(beyond) / jnp.where(Q < 0, -delta, delta), 0)
     right = w >= lax.stop_gradient(switch)
-    alpha, beta = jnp.where(right, *scales), jnp.where(right, *scales[::-1])
+    alpha, beta = jnp.where(right, scales[0], scales[1]), jnp.where(right, scales[1], scales[0])
     t = delta * jnp.where(right, w, -w)
     decay = jnp.exp(-t)
     level = (beta + alpha * decay) * reciprocal(delta)  # ρ = exp(-t)/level

@@ -94,7 +94,9 @@ def _temme_sum(eta: Array, epsilon: Array) -> Array:
     def add(total: Array, column: Array) -> tuple[Array, None]:
         return total * eta + (collapse(column) if epsilon.ndim else column), None
 
-    columns = table.T if epsilon.ndim else collapse(table)  # one Q: one polynomial in η
+    columns = (
+        jnp.asarray(table.T) if epsilon.ndim else collapse(table)
+    )  # one Q: one polynomial in η
     return lax.scan(add, jnp.zeros_like(eta), columns, unroll=1 if epsilon.ndim else BLOCK)[0]
 
 
