@@ -40,7 +40,7 @@ def enable() -> None:
 def _prune(budget: int) -> None:
     """Delete the oldest entries past the budget. Another run may be doing the same."""
     with suppress(OSError, RuntimeError):
-        entries = [(path.stat(), path) for path in _cache_folder().glob("*-cache")]
+        entries = [(path.stat(), path) for path in _cache_folder().iterdir() if path.is_file()]
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             budget -= status.st_size
             if budget < 0:
