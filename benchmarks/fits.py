@@ -77,7 +77,9 @@ def warm(data: pd.DataFrame) -> dict[str, Any]:
 
 
 def in_new_process(*arguments: str, **variables: str) -> str:
-    environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    # An installed package has its bytecode, so a checkout must be allowed to write it.
+    unset = ("JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
     command = [sys.executable, *arguments]
     return subprocess.check_output(
         command, env=environment | variables, stderr=subprocess.DEVNULL, text=True

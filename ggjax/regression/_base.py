@@ -245,6 +245,8 @@ class FittedModel(ABC):
         return product_limit_table(self._model.response, self._model.weights, groups, level)
 
     def _rows(self, newdata: Any, weights: Any = None) -> tuple[pd.DataFrame, np.ndarray]:
+        if isinstance(newdata, str):
+            raise TypeError(f"the new data come first, or None, as in predict(None, {newdata!r})")
         if newdata is None and self.covariates:
             rows, usual = self._model.data, self._model.weights
         else:

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import functools
+import keyword
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -26,6 +27,8 @@ _LONE_DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
 @stateful_transform
 def _natural_spline(x: Any, df: int = 3, _state: Any = None) -> Any:
     """The space of R's `ns`: `df` columns beside the intercept, with knots at quantiles."""
+    if df < 2:
+        raise ValueError("df must be at least 2; with 1 the term is a straight line")
     x = np.asarray(x, float)
     inner = _state.setdefault("inner", np.quantile(x, np.linspace(0, 1, df + 1)[1:-1]).tolist())
     spline: Any = TRANSFORMS["cr"]
@@ -41,6 +44,13 @@ FUNCTIONS: dict[str, Any] = {
     "log1p": np.log1p,
     "sin": np.sin,
     "cos": np.cos,
+}
+
+# R writes these as terms.
+_OPTIONS = {
+    "strata": "ancillary={'sigma': '~ group'}",
+    "cluster": "cluster='group'",
+    "frailty": "fit_bayes(..., frailty='group')",
 }
 
 
@@ -92,6 +102,8 @@ class Expression(NamedTuple):
 
     def evaluate(self, data: pd.DataFrame) -> Any:
         for name in self.calls:
+            if name in _OPTIONS:
+                raise ValueError(f"{name}() is not a term here; use {_OPTIONS[name]}")
             if name not in FUNCTIONS and not hasattr(builtins, name):
                 raise unknown("function", name, FUNCTIONS)
         read = {node.id: self.names.get(node.id, node.id) for node in self._variables()}
@@ -146,7 +158,10 @@ def parse_terms(right: str) -> SimpleFormula:
     try:
         terms = Formula(right)
     except (FormulaicError, SyntaxError) as failure:
-        raise ValueError(f"cannot read {right!r} in the formula: {first_line(failure)}") from None
+        cause = first_line(failure)
+        for word in filter(keyword.iskeyword, re.findall(r"[(`](\w+)[`,)]", right)):
+            cause = f"{word!r} is a Python keyword; rename that column to use it in a function"
+        raise ValueError(f"cannot read {right!r} in the formula: {cause}") from None
     if not isinstance(terms, SimpleFormula):
         raise ValueError(f"cannot read {right!r} in the formula: it has an extra '~' or a '|'")
     return terms

@@ -91,17 +91,19 @@ class _Path:
         here, step = 0.0, side * reach / 2
         while self._fall(here + step) < reach:
             here, step = here + step, step * 1.3
-            if abs(here) > _FARTHEST * reach or (self.open_at_limit and self._at_limit(here)):
+            if abs(here) > _FARTHEST * reach or self._is_open(here):
                 return side * np.inf
         target = scipy.optimize.brentq(
             lambda target: self._fall(target) - reach, here, here + step, xtol=1e-7 * reach
         )
+        if self._is_open(target):
+            return side * np.inf
         point, status = self.solved[target]
         found = status != "stalled" and abs(self._fall(target) / reach - 1) < 1e-3
         return self.quantity(point.z).value if found else np.nan
 
-    def _at_limit(self, target: float) -> bool:
-        return self.solved[target].status == "outside"
+    def _is_open(self, target: float) -> bool:
+        return self.open_at_limit and self.solved[target].status == "outside"
 
     def _fall(self, target: float) -> float:
         """The root of twice the fall in log-likelihood."""

@@ -16,7 +16,10 @@ def as_table(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
-        return data.to_frame().T.infer_objects()
+        is_row = data.index.inferred_type == "string"
+        return data.to_frame().T.infer_objects() if is_row else data.to_frame()
+    if isinstance(data, list) and all(isinstance(row, Mapping) for row in data):
+        return pd.DataFrame(data)
     if isinstance(data, Mapping):
         return _from_columns(data)
     if hasattr(data, "to_pandas"):

@@ -35,6 +35,7 @@ def test_interior_maximum_below_the_boundary():
     assert abs(fit.coefficients["Q:Intercept"]) < 3
     assert fit.loglik < limit
     assert np.isinf(fit.profile_interval("Q")).any()
+    assert fit.profile_interval("sigma")[0] == 0
 
 
 def test_a_plateau_is_not_a_maximum():

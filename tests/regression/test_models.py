@@ -21,6 +21,7 @@ def weibull(formula, data, **options):
         pl.from_pandas,
         lambda d: {name: d[name].to_numpy() for name in d},
         lambda d: d.to_dict("list"),
+        lambda d: d.to_dict("records"),
         lambda d: d.convert_dtypes().astype({"status": "boolean", "hormon": "boolean"}),
         lambda d: d.convert_dtypes(dtype_backend="pyarrow"),
         lambda d: d.astype(object),

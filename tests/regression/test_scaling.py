@@ -103,8 +103,8 @@ def test_the_persistent_cache_saves_tracing_and_survives_damage(tmp_path, gbsg, 
         compilation_cache.reset_cache()
 
 
-def run_together(*argument_lists):
-    command = [sys.executable, "-m", "tests.regression.on_devices"]
+def run_together(*argument_lists, module="tests.regression.on_devices"):
+    command = [sys.executable, "-m", module]
     with contextlib.ExitStack() as stack:
         processes = []
         for arguments in argument_lists:

@@ -4,6 +4,7 @@ import io
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,14 @@ def test_a_pickle_names_only_numpy_and_the_public_class(rich_fit):
     assert restored.profile_interval("mu:C(grade)[T.3]") == rich_fit.profile_interval(
         "mu:C(grade)[T.3]"
     )
+
+
+def test_a_pickle_of_the_first_format_still_opens(gbsg):
+    # Never make this file again: it stands for what users have stored.
+    stored = pickle.loads((Path(__file__).parent / "format_1.pickle").read_bytes())
+    fresh = ggjax.fit("Surv(rfstime, status) ~ C(grade) + ns(age, 2)", gbsg.head(60), "weibull")
+    pd.testing.assert_frame_equal(stored.summary(), fresh.summary())
+    pd.testing.assert_frame_equal(stored.parameters(gbsg.tail()), fresh.parameters(gbsg.tail()))
 
 
 def test_a_later_format_is_refused(weibull_fit):
