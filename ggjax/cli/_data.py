@@ -46,7 +46,7 @@ def load(request: Request) -> tuple[pd.DataFrame, str, dict[str, str]]:
     The columns are spelt as the formulas spell them. The rows keep their numbers in the file, so
     that a fit's errors cite what an editor shows.
     """
-    table = open_data(request.data, request.reading)
+    table = open_data(request.data, {**request.reading, "mentions": request.formula})
     from ggjax.regression._formula import columns_named  # slow, so only once the file has opened
 
     formula = _quote_spaced_names(request.formula, table)

@@ -1,6 +1,7 @@
 """The predictions that the options ask for, as one long table."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from ggjax.regression._base import FittedModel
 from ggjax.tables._cells import fold
 
 _RESULT_COLUMNS = ("what", "row", "time", "prob", "period", "estimate", "lower", "upper")
+_SHARED_READING = ("encoding", "decimal", "missing")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -55,9 +57,7 @@ def population(fit: FittedModel, request: Request) -> str:
 
 def _cases(fit: FittedModel, request: Request) -> Iterator[tuple[dict[str, Any], Any]]:
     if request.newdata:
-        reading = {name: request.reading[name] for name in ("encoding", "decimal", "missing")}
-        labelled = tuple(name for name in fit.covariates if isinstance(fit.data[name].iloc[0], str))
-        yield {}, open_data(request.newdata, reading | {"text": labelled}).select(fit.covariates)
+        yield {}, _new_rows(fit, request, request.newdata)
     elif request.at:
         for profile in request.at:
             values = typed_profile(fit, profile)
@@ -69,6 +69,14 @@ def _cases(fit: FittedModel, request: Request) -> Iterator[tuple[dict[str, Any],
             yield {by: value}, rows
     else:
         yield {}, None
+
+
+def _new_rows(fit: FittedModel, request: Request, source: str) -> pd.DataFrame:
+    """Read the covariates, and the frailty's groups if they are there, typed as in the fit."""
+    table = open_data(source, {name: request.reading[name] for name in _SHARED_READING})
+    names = fit.covariates + [name for name in [request.frailty] if name and table.find(name)]
+    labelled = tuple(name for name in names if isinstance(fit.data[name].iloc[0], str))
+    return replace(table, options=replace(table.options, text=labelled)).select(names)
 
 
 def _check_levels(fit: FittedModel, values: Mapping[str, Any]) -> None:

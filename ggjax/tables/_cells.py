@@ -74,6 +74,9 @@ def _typed(cells: pd.Series, context: Context) -> pd.Series:
         if (values := reader(cells)) is not None:
             return values
     labels = _as_labels(cells)
+    for word in _TRUTH:  # YES beside Yes, in a factor such as yes, no, unknown
+        if (same := labels.str.lower() == word).any():
+            labels[same] = labels[same].mode().iloc[0]
     _refuse_near_duplicates(labels)
     return labels
 
@@ -100,6 +103,9 @@ def _decimal_mark(cells: pd.Series, readable: dict[str, pd.Series], context: Con
 def _refuse_stray_text(cells: pd.Series, numeric: pd.Series) -> None:
     amounts, words = cells[numeric].nunique(), cells[~numeric].nunique()
     if numeric.mean() >= 0.5 or amounts > min(words, _MANY_VALUES):
+        if not numeric.iloc[0] and numeric.iloc[1:].all():
+            header = option("header_row", int(cells.index[0]))
+            _refuse(cells[~numeric], f"is not a number. If that row is the header, use {header}")
         _refuse(cells[~numeric], "is not a number, unlike others in its column")
     dressed = cells[matches(cells, _DRESSED_NUMBER)]
     if len(dressed) > len(cells) / 2 and dressed.nunique() > _MANY_VALUES:
@@ -157,7 +163,7 @@ def _refuse(culprits: pd.Series, problem: str) -> NoReturn:
     more = f" ({len(culprits):,} such cells)" if len(culprits) > 1 else ""
     cell = culprits.iloc[0]
     raise ValueError(
-        f"{_place(culprits)} {problem}{more}. Correct it, mark it as missing with "
+        f"{_place(culprits)} {problem}{more}. Correct the cell, mark it as missing with "
         f"{option('missing', cell if len(cell) <= 40 else 'TEXT')}, or read the column as labels "
         f"with {option('text', culprits.name)}."
     )

@@ -93,9 +93,9 @@ def _code_page(content: bytes, position: int) -> str:
 def _separator(sample: list[str]) -> str:
     """Choose the character that cuts the most lines into the same number of cells."""
     wordy = [line for line in sample if not _LONE_NUMBER.fullmatch(line)]
-    if len(wordy) <= len(sample) / 2 and not any(
-        mark in line for line in wordy[-1:] + wordy[:1] for mark in _SEPARATORS + " "
-    ):
+    spaced = any(" " in line.strip() for line in sample if line not in wordy)
+    marks = _SEPARATORS + " " * spaced
+    if len(wordy) <= len(sample) / 2 and not any(mark in "".join(wordy[-1:]) for mark in marks):
         return "\t"  # one column, whose commas are decimal
     for candidates in (_SEPARATORS, " "):
         agreement = {mark: _lines_that_agree(sample, mark) for mark in candidates}

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ggjax.tables._cells import MISSING, TEXT, tidy
+from ggjax.tables._cells import MISSING, TEXT, fold, tidy
 from ggjax.tables._numbers import is_number
-from ggjax.tables._options import check_shape, option, quote
+from ggjax.tables._options import Options, check_shape, option, quote
 
 Row = tuple[int, list[str]]  # the number that an editor shows, and the cells
 
@@ -19,14 +19,15 @@ _CHUNK_ROWS = 20_000
 _SUMMARY_LABEL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
 
-def tabulate(rows: Iterator[Row], header_row: int | None, *, ragged: bool) -> pd.DataFrame:
+def tabulate(rows: Iterator[Row], options: Options, *, ragged: bool) -> pd.DataFrame:
     """Gather the cells below the header as text, indexed by their row numbers in the file.
 
     Args:
         rows: The non-empty rows.
-        header_row: The number of the row that names the columns, if the user gave it.
+        options: What the user has said about the file.
         ragged: Whether rows may omit their empty last cells, as a worksheet's do.
     """
+    header_row = options.header_row
     if header_row is not None:
         rows = (row for row in rows if row[0] >= header_row)
     sample = list(islice(rows, SAMPLE_ROWS))
@@ -34,7 +35,7 @@ def tabulate(rows: Iterator[Row], header_row: int | None, *, ragged: bool) -> pd
         raise ValueError(f"row {header_row}, given as the header, is empty.")
     if not sample:
         raise ValueError("it is empty.")
-    position = 0 if header_row else _find_header(sample, ragged)
+    position = 0 if header_row else _find_header(sample, ragged, options.mentions)
     header_row, header = sample[position][0], [tidy(cell) for cell in sample[position][1]]
     check_shape(1, len(header))
     table = _gather(chain(sample[position + 1 :], rows), header, header_row, ragged)
@@ -43,7 +44,7 @@ def tabulate(rows: Iterator[Row], header_row: int | None, *, ragged: bool) -> pd
     return table
 
 
-def _find_header(sample: list[Row], ragged: bool) -> int:
+def _find_header(sample: list[Row], ragged: bool, mentions: str) -> int:
     """The header is the first row with the most words: a title has fewer, data have numbers."""
     check_shape(1, max(len(cells) for _, cells in sample))
     numbers = [{i for i, cell in enumerate(cells) if is_number(cell)} for _, cells in sample]
@@ -59,7 +60,8 @@ def _find_header(sample: list[Row], ragged: bool) -> int:
     for below in range(position + 1, len(sample) - 1):
         number, cells = sample[below - 1]
         set_apart = sample[below][0] > number + 1 or cells[0].startswith("#")
-        if numbers[below] or not set_apart:
+        named = _mentioned(sample[below][1], mentions) > _mentioned(cells, mentions)
+        if numbers[below] or not (set_apart or named):
             break
         if words[below] == words[position] and any(numbers[below:]):
             position = below
@@ -74,6 +76,13 @@ def _find_header(sample: list[Row], ragged: bool) -> int:
                 f"give its row, as in {option('header_row', sample[position][0])}."
             )
     return position
+
+
+def _mentioned(cells: list[str], mentions: str) -> int:
+    names = filter(None, map(fold, cells))
+    return sum(
+        bool(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", fold(mentions))) for name in names
+    )
 
 
 def _gather(rows: Iterator[Row], header: list[str], header_row: int, ragged: bool) -> pd.DataFrame:

@@ -19,6 +19,7 @@ class Options:
     header_row: int | None = None
     missing: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
+    mentions: str = ""  # text that names some columns, such as a formula: it helps find the header
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

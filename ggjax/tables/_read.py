@@ -73,10 +73,11 @@ def read_table(
             text. The message names the cell.
         OSError: If the file cannot be opened.
     """
-    options = Options(
-        sheet, encoding, separator, decimal, header_row, _as_tuple(missing), _as_tuple(text)
-    )
     names = None if columns is None else _as_tuple(columns)
+    lists = _as_tuple(missing), _as_tuple(text)
+    options = Options(
+        sheet, encoding, separator, decimal, header_row, *lists, " ".join(names or ())
+    )
     return open_table(source, options).select(names).reset_index(drop=True)
 
 
@@ -163,7 +164,7 @@ def open_table(source: Source, options: Options, name: str | None = None) -> Raw
         if content.startswith(b"\xd0\xcf\x11\xe0"):
             raise ValueError("it is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
         rows, separator = _delimited.split(content, options)
-        return RawTable(name, tabulate(rows, options.header_row, ragged=False), options, separator)
+        return RawTable(name, tabulate(rows, options, ragged=False), options, separator)
 
 
 def _content(source: Source) -> bytes:

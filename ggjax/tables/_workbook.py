@@ -34,7 +34,7 @@ def read_workbook(content: bytes, options: Options) -> pd.DataFrame:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         with closing(book):
             sheet = _choose(book.worksheets, options.sheet)
-            return tabulate(_rows(sheet), options.header_row, ragged=True)
+            return tabulate(_rows(sheet), options, ragged=True)
 
 
 def _choose(sheets: list[Any], name: str | None) -> Any:

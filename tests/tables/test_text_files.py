@@ -75,7 +75,7 @@ def test_a_code_page_is_assumed_aloud_and_can_be_named():
 REFUSED = {
     "t,x\n1,2\n3,oops\n5,6\n": "'oops' in row 3 of column 'x' is not a number",
     "t,x\n\n1,2\n\n3,1O\n": "'1O' in row 5 of column 'x'",
-    "t,x\ndays,kg\n1,2\n3,4\n": "'days' in row 2",
+    "t,x\ndays,kg\n1,2\n3,4\n": "'days' in row 2 .*--header-row 2",
     "t,x\n1,TRUE\n2,FALSE\n3,flase\n": "'flase' in row 4 .* neither true nor false",
     "t,x\n1,Male\n2,male\n3,Male\n": "'male' in row 3 .* also spelt 'Male'",
     "t,x\n1,2020-02-30\n": "not a date",
@@ -115,6 +115,9 @@ def test_a_doubtful_file_is_refused_in_one_line_that_names_the_cause(content, me
         ("t;x\n1.250;1,5\n950;0\n", {}, [1250, 950]),
         ("t,x\n1.250,1\n950,0\n", {}, [1.25, 950]),
         ("t\n674,06\n509,8\n", {}, [674.06, 509.8]),
+        ("Peak flows\nt\n1\n2\n", {"columns": ["t"]}, [1, 2]),
+        ("Port Pirie, Australia\nT,x\n1,2\n", {"columns": ["t"]}, [1]),
+        ("t,x\nYes,1\nYES,2\nYes,3\n?,4\n", {}, ["Yes", "Yes", "Yes", "?"]),
         ("Peak flows\n\nt\n1\n2\n", {}, [1, 2]),
         ("Station,1234\nt,x\n1,2\n3,4\n", {}, [1, 3]),
         ("t   x\n 1.5  2\n 3   4\n", {}, [1.5, 3]),
@@ -135,6 +138,10 @@ def test_a_doubtful_file_is_refused_in_one_line_that_names_the_cause(content, me
 )
 def test_layouts_and_options(content, options, values):
     np.testing.assert_equal(read(content, **options)["t"].tolist(), values)
+
+
+def test_one_column_may_have_a_spaced_name_and_decimal_commas():
+    assert read("peak flow\n674,06\n509\n").to_dict("list") == {"peak flow": [674.06, 509]}
 
 
 def test_a_misspelt_column_gets_the_nearest_name():
