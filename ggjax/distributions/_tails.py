@@ -95,7 +95,11 @@ class Tails:
         return self.log_between(-jnp.inf, x)
 
     def quantile(self, log_p: Numbers, upper: Array) -> Array:
-        return self.law.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
+        try:
+            return self.law.icdf(jnp.where(upper, -jnp.expm1(log_p), jnp.exp(log_p)))
+        except NotImplementedError:
+            name = type(self.law).__name__
+            raise NotImplementedError(f"{name} has no icdf, which truncated draws need") from None
 
 
 class _CdfTails(Tails):

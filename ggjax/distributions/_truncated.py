@@ -72,7 +72,8 @@ class _TruncatedTails(Tails):
         if self.law.high is not None:
             above = _log_add(above, self.base.log_sf(self.high))
         x = self.base.quantile(jnp.where(above < below, above, below), above < below)
-        return jnp.where(x < self.low, self.low, jnp.where(x > self.high, self.high, x))
+        x = jnp.where(x < self.low, self.low, jnp.where(x > self.high, self.high, x))
+        return jnp.where(mass > -jnp.inf, x, jnp.nan)
 
 
 def _log_add(first: Array, second: Array) -> Array:

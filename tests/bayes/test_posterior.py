@@ -14,7 +14,7 @@ from ggjax.regression._model import build_model
 from ggjax.regression._starts import starting_values
 from ggjax.regression.bayes import _export
 from ggjax.regression.bayes._groups import Groups
-from ggjax.regression.bayes._mode import make_target
+from ggjax.regression.bayes._mode import rough_target, standardise
 from ggjax.regression.bayes._priors import make_priors
 from ggjax.regression.bayes._rows import rows_by_kind
 from tests.regression.peers import mixed_censoring
@@ -81,7 +81,7 @@ def test_the_sampler_and_the_numpyro_model_have_one_posterior():
     start, groups = starting_values(model), Groups.of(model, "ward")
     priors = make_priors(model, start, given | {"xi": dist.Normal(-0.3, 0.05)}, frailty=True)
     rows = rows_by_kind(model, groups.positions(model.data), None)
-    target = make_target(model, start, priors, rows, 3)
+    target = standardise(rough_target(model, start, priors, rows, 3))
     plain = _export.numpyro_model(model, priors, groups)
 
     def sites(u):
@@ -120,3 +120,13 @@ def test_units_do_not_matter_and_nothing_recompiles(gbsg_fit):
     ours, theirs = gbsg_fit.summary()[1:], other.summary()[1:]
     gap = theirs.estimate * pd.Series({"mu:nodes": 1e6}).reindex(ours.index, fill_value=1)
     assert (abs(gap - ours.estimate) < 0.2 * ours.se).all()
+
+
+def test_a_gev_trend_whose_mode_has_two_rows_at_the_edge_stays_cheap():
+    year = np.arange(1950.0, 2010)
+    y = 0.03 * year + stats.genextreme.rvs(0.7, size=60, random_state=60)
+    fit = ggjax.fit_bayes("y ~ year", {"y": y, "year": year}, "gev", progress_bar=False)
+    assert fit.divergences == 0
+    assert fit._samples["n_steps"].mean() < 20
+    lower, upper = fit.summary().loc["loc:year", ["lower", "upper"]]
+    assert lower < 0.03 < upper

@@ -91,19 +91,29 @@ def test_methods_survive_expansion_and_agree_with_scipy(case):
         "hazard": pdf / (1 - cdf),
         "cumhazard": -np.log1p(-cdf),
     }
-    law = case.build(M).expand((2, 3))
+
+    @jax.jit
+    def results(m):
+        law = case.build(m).expand((2, 3))
+        return {name: getattr(law, name)(X) for name in wanted}, law.icdf(cdf)
+
+    got, quantiles = results(M)
     for name, want in wanted.items():
-        assert_allclose(getattr(law, name)(X), [want, want], rtol=1e-11, err_msg=name, strict=True)
-    assert_allclose(law.icdf(cdf), [X, X], rtol=1e-11, strict=True)
+        assert_allclose(got[name], [want, want], rtol=1e-11, err_msg=name, strict=True)
+    assert_allclose(quantiles, [X, X], rtol=1e-11, strict=True)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if np.isinf(CASES[name].ends[0])])
 def test_summaries(name):
-    law, peer = CASES[name].build(M), CASES[name].peer(M)
-    got = [law.mean, law.variance, law.median, law.entropy()]
+    @jax.jit
+    def results(m):
+        law = CASES[name].build(m)
+        return law.mode, law.mean, law.variance, law.median, law.entropy()
+
+    (mode, *got), peer = results(M), CASES[name].peer(M)
     assert_allclose(got, [peer.mean(), peer.var(), peer.median(), peer.entropy()], rtol=1e-9)
-    beside = np.maximum(peer.pdf(law.mode - 1e-4), peer.pdf(law.mode + 1e-4))
-    assert np.all(peer.pdf(law.mode) > beside)
+    beside = np.maximum(peer.pdf(mode - 1e-4), peer.pdf(mode + 1e-4))
+    assert np.all(peer.pdf(mode) > beside)
 
 
 def test_draws_follow_the_law_and_carry_gradients(case):

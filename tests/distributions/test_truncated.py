@@ -54,5 +54,7 @@ def test_bad_bounds_and_parameters():
         Truncated(dist.Exponential(1.0), [1, 3], 2)
     traced = jax.jit(lambda low: Truncated(dist.Exponential(1.0), low, 2.0).log_prob(1.5))
     assert_array_equal(np.isnan(traced(np.array([1.0, 3.0]))), [False, True])
+    beyond = Truncated(GeneralizedExtremeValue(0.0, 1.0, -0.5), low=3.0)
+    assert np.isnan(jax.jit(beyond.sample)(KEY))
     with pytest.raises(ValueError, match="one sign"):
         StacyGamma(1.0, 1.0, -1.0)

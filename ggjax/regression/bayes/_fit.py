@@ -13,7 +13,7 @@ from ggjax.regression._model import build_model
 from ggjax.regression._starts import starting_values
 from ggjax.regression._table import as_table, with_column
 from ggjax.regression.bayes._groups import Groups
-from ggjax.regression.bayes._mode import make_target
+from ggjax.regression.bayes._mode import rough_target
 from ggjax.regression.bayes._nuts import Settings, run_chains
 from ggjax.regression.bayes._priors import make_priors
 from ggjax.regression.bayes._result import BayesFit
@@ -95,7 +95,7 @@ def fit_bayes(
         rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
         with _reporter(progress_bar, settings) as report:
             count = 0 if groups is None else len(groups.labels)
-            target = make_target(model, start, all_priors, rows, count)
+            target = rough_target(model, start, all_priors, rows, count)
             samples = run_chains(target, settings, mesh is not None, report)
     result = BayesFit(model, all_priors, groups, samples, settings.warmup)
     for note in result.notes:

@@ -19,7 +19,6 @@ from ggjax.regression.bayes._priors import Priors, intercept_of
 from ggjax.regression.bayes._rows import Rows
 from ggjax.regression.bayes._target import FrailtyMap, Target
 
-_STEP = 1e-4
 _WALL = 1e30  # stands for an infinite potential, from which a line search cannot back away
 _value_and_gradient = jax.jit(jax.value_and_grad(Target.potential, 1))
 
@@ -32,13 +31,8 @@ def evaluate(target: Target, u: np.ndarray) -> tuple[float, np.ndarray]:
     return float(value), gradient
 
 
-def make_target(
-    model: Model, start: np.ndarray, priors: Priors, rows: dict[str, Rows], groups: int
-) -> Target:
-    """The posterior, with u = 0 near its mode and its curvature there near the identity."""
-    target = _rough_target(model, start, priors, rows, groups)
-    if target.size == 0:
-        raise ValueError("every coefficient is fixed, so there is nothing to sample")
+def standardise(target: Target) -> Target:
+    """The same posterior, with u = 0 near its mode and its curvature there near the identity."""
     u = np.zeros(target.size)
     if evaluate(target, u)[0] == math.inf:
         raise ValueError("the data have no likelihood under these priors and fixed values")
@@ -47,10 +41,12 @@ def make_target(
     return target if target.frailty is None else _with_group_information(target, u)
 
 
-def _rough_target(
+def rough_target(
     model: Model, start: np.ndarray, priors: Priors, rows: dict[str, Rows], groups: int
 ) -> Target:
     """Coordinates in which the design is orthonormal and a unit is about one standard error."""
+    if not (groups or model.free.any()):
+        raise ValueError("every coefficient is fixed, so there is nothing to sample")
     spread = 1.0
     if len(model.slices) > 1:
         log_scale = model.processes.total(np.sum(model.weights * model.linear_predictors(start)[1]))
@@ -100,14 +96,24 @@ def _descend(target: Target, u: np.ndarray) -> np.ndarray:
     return scipy.optimize.minimize(objective, u, jac=True, method="L-BFGS-B", options=options).x
 
 
+def _secant(target: Target, u: np.ndarray, direction: np.ndarray, lowest: float) -> np.ndarray:
+    """The gradient's rate of change over about a standard error either way.
+
+    A short step would mislead at a kink, which is where the mode of a GEV with covariates may lie.
+    """
+    for step in 0.5 ** np.arange(30):
+        (high, ahead), (low, behind) = (evaluate(target, u + s * direction) for s in (step, -step))
+        if max(high, low) < lowest + 2:
+            break
+    return (ahead - behind) / (2 * step)
+
+
 def _curvature(target: Target, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The Hessian's blocks: coefficients; groups by coefficients; and the groups' diagonal."""
     count, place = target.steps.shape[1], np.arange(target.size)
-    here = evaluate(target, u)[1]
+    lowest = evaluate(target, u)[0]
     directions = [place == i for i in range(count)] + [place > count]
-    changes = (
-        np.array([evaluate(target, u + _STEP * each)[1] - here for each in directions]) / _STEP
-    )
+    changes = np.array([_secant(target, u, each, lowest) for each in directions])
     block = changes[:count, :count]
     own = np.maximum(changes[count, count + 1 :], 1.01)  # the prior's share of it is 1
     return (block + block.T) / 2, changes[:count, count + 1 :].T, own

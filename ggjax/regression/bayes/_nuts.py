@@ -17,7 +17,7 @@ from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from ggjax.regression.bayes._mode import evaluate
+from ggjax.regression.bayes._mode import evaluate, standardise
 from ggjax.regression.bayes._target import Target
 
 MAX_DEPTH = 10
@@ -69,6 +69,15 @@ def _advance(
     return jax.lax.scan(iterate, state, length=_ITERATIONS_A_CALL)
 
 
+def _compile(target: Target, settings: Settings) -> None:
+    """Put the sampler for targets of this structure in JAX's cache."""
+    with jax.enable_x64(True):
+        zeros = np.zeros(target.size)
+        start = ParamInfo(zeros, np.float64(0), zeros)
+        state = _first_state(target, start, np.int64(0), settings.warmup)
+        _advance.lower(target, state, settings.target_accept, settings.warmup).compile()
+
+
 def _scattered_start(target: Target, rng: np.random.Generator) -> ParamInfo:
     """A point about two standard errors from the mode, so that r_hat can tell chains apart."""
     u, lowest = rng.uniform(-2, 2, target.size), evaluate(target, np.zeros(target.size))[0]
@@ -97,12 +106,16 @@ def run_chains(
     """The draws after warm-up and the sampler's statistics, each (chains, draws, ...).
 
     Args:
-        target: The posterior.
+        target: The posterior, in rough coordinates.
         settings: The sampler's settings.
         spread: Whether the rows are spread over a mesh.
         report: Told the iterations done in each chain, and the iterations wanted.
     """
     draws, warmup, chains, seed, accept = settings
+    with ThreadPoolExecutor(1) as background:  # XLA compiles without Python's lock
+        if not spread:
+            background.submit(_compile, jax.device_put(target), settings)
+        target = standardise(target)
     homes, workers = _homes(target, chains, spread)
     states = []
     for home, rng in zip(homes, np.random.default_rng(seed).spawn(chains), strict=True):
