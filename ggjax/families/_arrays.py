@@ -44,7 +44,12 @@ def promote(*values: Any) -> list[Array]:
     dtype = jnp.result_type(*floats, float)
     if jnp.finfo(dtype).bits < 32:
         dtype = jnp.dtype(jnp.float32)
-    return [jnp.asarray(value, dtype) for value in values]
+    arrays = [jnp.asarray(value, dtype) for value in values]
+    # Under explicit sharding `where` needs its operands laid out alike. Scalars are exempt.
+    if sharded := [array for array in arrays if any(jax.typeof(array).sharding.spec)]:
+        layout = jnp.zeros_like(sum(sharded[1:], sharded[0]))
+        return [array + layout if array.ndim else array for array in arrays]
+    return arrays
 
 
 def elementwise(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
