@@ -1,10 +1,23 @@
 """Running a compiled function on any number of rows, in blocks of one size so it compiles once."""
 
+import contextlib
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+import threadpoolctl
+
+
+@functools.cache
+def _thread_pools() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
+
+
+def blas_threads_for(columns: int) -> contextlib.AbstractContextManager[Any]:
+    """One BLAS thread for a narrow design, where more would only spin and take cores from XLA."""
+    return _thread_pools().limit(limits=1 if columns < 100 else None, user_api="blas")
 
 
 def padded(values: np.ndarray, length: int) -> np.ndarray:

@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,9 +19,10 @@ from ggjax.regression._kernels import loglik_kernel
 from ggjax.regression._likelihood import BOUND_TYPES
 
 SMALL_BLOCK, LARGE_BLOCK = 512, 4096
-# These halve the time to compile, and cost a third of the speed. Later versions of JAX lack the
-# first, and then the second gains nothing.
+# These halve the time to compile, and cost a third of the speed. JAX 0.12 lacks the first, and then
+# the second gains nothing.
 _HASTY = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_HAS_HASTY = jax.__version_info__ < (0, 11)
 
 
 class Signature(NamedTuple):
@@ -45,15 +47,27 @@ def compiled_kernels(signatures: Sequence[Signature]) -> list[Callable[..., Any]
     missing = [signature for signature in signatures if signature not in _compiled]
     if missing:
         # XLA releases the GIL, so one kernel compiles while Python traces the next.
-        with ThreadPoolExecutor() as pool:
+        with _collector_paused(), ThreadPoolExecutor() as pool:
             jobs = {each: pool.submit(_compile, _lower(each), each.block) for each in missing[::-1]}
             _compiled.update({signature: job.result() for signature, job in jobs.items()})
     return [_compiled[signature] for signature in signatures]
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes many objects and little garbage, and collecting takes a quarter of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _compile(lowered: Any, block: int) -> Callable[..., Any]:
     with jax.enable_x64(True):  # the setting is per thread
-        if block == SMALL_BLOCK and jax.default_backend() == "cpu":
+        if _HAS_HASTY and block == SMALL_BLOCK and jax.default_backend() == "cpu":
             with contextlib.suppress(jax.errors.JaxRuntimeError):
                 return lowered.compile(_HASTY)
         return lowered.compile()

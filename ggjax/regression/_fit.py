@@ -10,6 +10,7 @@ import pandas as pd
 import scipy.special
 
 from ggjax.regression._base import FittedModel
+from ggjax.regression._blocks import blas_threads_for
 from ggjax.regression._messages import check_level, counted, warn
 from ggjax.regression._model import Model, build_model, coefficient_named
 from ggjax.regression._profile import Profile
@@ -97,7 +98,7 @@ class Fit(FittedModel):
         position, logged = coefficient_named(self._model, name)
         if not self._model.free[position]:
             raise ValueError(f"{name} is fixed, so it has no interval")
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), blas_threads_for(self.df):
             ends = self._profile(level).of_coefficient(position)
         lower, upper = np.exp(ends) if logged else ends
         return float(lower), float(upper)
@@ -113,7 +114,7 @@ class Fit(FittedModel):
         points = Request.checked(self._model.family, "return_level", None, periods=periods).points
         rows, _ = self._rows(newdata)
         matrices = self._matrices(rows)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), blas_threads_for(self.df):
             profile = self._profile(level)
             table[["lower", "upper"]] = [
                 profile.of_quantile(matrices, row, -math.log(period))

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
+from ggjax.regression._blocks import blas_threads_for
 from ggjax.regression._design import Design, Matrix
 from ggjax.regression._families import Family, family_named
 from ggjax.regression._formula import expand_dot, quote_dotted, split
@@ -176,7 +177,8 @@ def build_model(
         )
         model.matrices = matrices
         _hold_fixed(model, {} if fixed is None else fixed)
-        model.whitening  # noqa: B018 - refuses a collinear design now
+        with blas_threads_for(len(free)):
+            model.whitening  # noqa: B018 - refuses a collinear design now
     return model
 
 
@@ -230,7 +232,7 @@ def read_weights(data: pd.DataFrame, column: str | None) -> np.ndarray:
 def _count(family: Family, response: Response, weights: np.ndarray, processes: Processes) -> Counts:
     used, exact = weights > 0, response.exact
     kinds = [getattr(response, kind) & used for kind in Counts._fields[1:6]]
-    log_times = weights[exact] @ np.log(response.lower[exact]) if family.log_time else 0.0
+    log_times = np.sum(weights[exact] * np.log(response.lower[exact])) if family.log_time else 0.0
     *rows, weight, log_times = processes.total(
         [used.sum(), *(kind.sum() for kind in kinds), weights.sum(), log_times]
     )

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression._climb import covariance_root
-from ggjax.regression._search import Maximum
+from ggjax.regression._maximum import Maximum
 
 
 def sandwich_root(maximum: Maximum, clusters: pd.Series | None) -> tuple[np.ndarray, str]:

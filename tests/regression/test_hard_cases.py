@@ -50,6 +50,20 @@ def test_a_plateau_is_not_a_maximum():
     assert fit.loglik == pytest.approx(limit + (~event).sum() * np.log1p(-share), abs=1e-3)
 
 
+def test_late_entry_with_a_maximum_off_the_first_ridge():
+    rng = np.random.default_rng(31)
+    x = rng.normal(size=1200)
+    y = 3 + 0.2 * x - 0.8 * np.exp(0.2 * x) * np.log(rng.gamma(1.5**-2, 1.5**2, 1200)) / 1.5
+    entry = np.median(y) + 0.15 * rng.normal(size=1200)
+    leaving = np.minimum(y, entry + rng.exponential(1.5, 1200))
+    columns = {"entry": np.exp(entry), "t": np.exp(leaving), "e": leaving == y, "x": x}
+    data = {name: values[y > entry] for name, values in columns.items()}
+    with pytest.warns(FitWarning, match="higher toward the boundary"):
+        fit = ggjax.fit("Surv(entry, t, e) ~ x", data, ancillary={"sigma": "~ x"})
+    assert fit.converged
+    assert fit.summary().lower["Q:Intercept"] < -1.5 < fit.summary().upper["Q:Intercept"]
+
+
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "gengamma"])
 def test_a_group_with_no_events_is_named(gbsg, family):
     data = gbsg.assign(spared=(gbsg.status == 0) & (gbsg.age > 65))
