@@ -24,7 +24,7 @@ def table():
 
 def summary(data, mesh=None):
     """Chains so short that the rounding of a sum in another order has no time to grow."""
-    options = {"frailty": "ward", "chains": 2, "warmup": 5, "draws": 20, "progress_bar": False}
+    options = {"frailty": "ward", "chains": 1, "warmup": 5, "draws": 20, "progress_bar": False}
     with warnings.catch_warnings(action="ignore", category=ggjax.FitWarning):
         fit = ggjax.fit_bayes("Surv(time, event) ~ x", data, "weibull", mesh=mesh, **options)
     return [fit.loglik, *fit.summary().estimate, *fit.summary().se, *fit.frailties().estimate]

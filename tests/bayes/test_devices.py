@@ -2,9 +2,13 @@
 
 import socket
 
+import jax
+import numpyro.distributions as dist
 import pytest
 from numpy.testing import assert_allclose
 
+import ggjax
+from ggjax.regression.bayes._priors import Chosen
 from tests.bayes import on_devices
 from tests.regression.test_scaling import run_together
 
@@ -27,3 +31,11 @@ def test_two_processes_with_half_the_rows_each(on_one_device):
     for result in run_together([port, "0"], [port, "1"], module=on_devices.__name__):
         assert result["devices"] == 2
         assert_allclose(result["fit"], on_one_device, rtol=1e-6)
+
+
+def test_a_priors_leaves_come_in_an_order_that_no_hash_seed_changes():
+    law = ggjax.Truncated(dist.StudentT(df=1.0, loc=2.0, scale=3.0), high=8.0, low=7.0)
+    leaves, structure = jax.tree.flatten(Chosen(law, 0, logged=False, bounded=True))
+    assert [float(leaf) for leaf in leaves][-5:] == [1, 2, 3, 8, 7]  # by name
+    again = jax.tree.unflatten(structure, leaves).law
+    assert (again.low, again.high, again.base_dist.loc) == (7, 8, 2)

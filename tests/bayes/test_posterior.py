@@ -16,7 +16,6 @@ from ggjax.regression.bayes import _export
 from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._mode import rough_target, standardise
 from ggjax.regression.bayes._priors import make_priors
-from ggjax.regression.bayes._rows import rows_by_kind
 from tests.regression.peers import mixed_censoring
 
 
@@ -80,8 +79,7 @@ def test_the_sampler_and_the_numpyro_model_have_one_posterior():
     given = {"loc:x": dist.Uniform(0, 4), "scale": dist.Gamma(2.0, 1.0)}
     start, groups = starting_values(model), Groups.of(model, "ward")
     priors = make_priors(model, start, given | {"xi": dist.Normal(-0.3, 0.05)}, frailty=True)
-    rows = rows_by_kind(model, groups.positions(model.data), None)
-    target = standardise(rough_target(model, start, priors, rows, 3))
+    target = standardise(rough_target(model, start, priors, groups, None))
     plain = _export.numpyro_model(model, priors, groups)
 
     def sites(u):

@@ -17,7 +17,6 @@ from ggjax.regression.bayes._mode import rough_target
 from ggjax.regression.bayes._nuts import Settings, run_chains
 from ggjax.regression.bayes._priors import make_priors
 from ggjax.regression.bayes._result import BayesFit
-from ggjax.regression.bayes._rows import rows_by_kind
 
 _Report = Callable[[int, int], None]
 
@@ -92,11 +91,9 @@ def fit_bayes(
     with jax.enable_x64(True):
         start = starting_values(model)
         all_priors = make_priors(model, start, priors, groups is not None)
-        rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
+        target = rough_target(model, start, all_priors, groups, mesh)
         with _reporter(progress_bar, settings) as report:
-            count = 0 if groups is None else len(groups.labels)
-            target = rough_target(model, start, all_priors, rows, count)
-            samples = run_chains(target, settings, mesh is not None, report)
+            samples = run_chains(target, settings, report)
     result = BayesFit(model, all_priors, groups, samples, settings.warmup)
     for note in result.notes:
         warn(note)

@@ -12,11 +12,13 @@ from typing import Any
 import jax
 import numpy as np
 import scipy.optimize
+from jax.sharding import Mesh
 
 from ggjax.regression._families import Family
 from ggjax.regression._model import Model
+from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._priors import Priors, intercept_of
-from ggjax.regression.bayes._rows import Rows
+from ggjax.regression.bayes._rows import rows_by_kind
 from ggjax.regression.bayes._target import FrailtyMap, Target
 
 _WALL = 1e30  # stands for an infinite potential, from which a line search cannot back away
@@ -42,7 +44,7 @@ def standardise(target: Target) -> Target:
 
 
 def rough_target(
-    model: Model, start: np.ndarray, priors: Priors, rows: dict[str, Rows], groups: int
+    model: Model, start: np.ndarray, priors: Priors, groups: Groups | None, mesh: Mesh | None
 ) -> Target:
     """Coordinates in which the design is orthonormal and a unit is about one standard error."""
     if not (groups or model.free.any()):
@@ -59,10 +61,10 @@ def rough_target(
         if chosen.bounded:
             steps[chosen.position] *= 0.1 / np.linalg.norm(steps[chosen.position])
     frailty = None
-    if priors.frailty is not None:
-        nothing = np.zeros(groups)
+    if groups is not None and priors.frailty is not None:
+        nothing = np.zeros(len(groups.labels))
         free_sd = np.float64(priors.frailty.to_free(math.log(spread / 2)))
-        frailty = FrailtyMap(free_sd, nothing, nothing, np.zeros((groups, steps.shape[1])))
+        frailty = FrailtyMap(free_sd, nothing, nothing, np.zeros((len(nothing), steps.shape[1])))
     guarded = intercept_of(model, 1) if model.family.name == "gev" else None
     bounded = [chosen.position for chosen in priors.chosen if chosen.bounded]
     if guarded is not None and (guarded in bounded or not model.free[guarded]):
@@ -70,8 +72,11 @@ def rough_target(
     sizes = tuple(part.stop - part.start for part in model.slices)
     # Arrays of one type, so that a prior's Python numbers and NumPy's compile the same code.
     priors = jax.tree.map(np.asarray, priors)
+    # The rows go over all the mesh's devices, whatever its axes are called.
+    mesh = None if mesh is None else Mesh(mesh.devices.ravel(), ("rows",))
+    rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
     return Target(
-        _for_gradients(model.family), sizes, guarded, rows, priors, origin, steps, frailty
+        _for_gradients(model.family), sizes, guarded, mesh, rows, priors, origin, steps, frailty
     )
 
 

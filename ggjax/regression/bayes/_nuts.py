@@ -86,10 +86,12 @@ def _scattered_start(target: Target, rng: np.random.Generator) -> ParamInfo:
     return ParamInfo(u, np.float64(found[0]), found[1])
 
 
-def _homes(target: Target, chains: int, spread: bool) -> tuple[list[Target], int]:
+def _homes(target: Target, chains: int) -> tuple[list[Target], int]:
     """A copy of the target for each chain, on its device, and how many chains run at once."""
     devices = jax.local_devices()
-    if spread:  # every chain needs every device, and all processes must keep in step
+    if (
+        target.mesh is not None
+    ):  # every chain needs every device, and all processes must keep in step
         return [target] * chains, 1
     if (
         devices[0].platform == "cpu"
@@ -101,22 +103,21 @@ def _homes(target: Target, chains: int, spread: bool) -> tuple[list[Target], int
 
 
 def run_chains(
-    target: Target, settings: Settings, spread: bool, report: Callable[[int, int], None]
+    target: Target, settings: Settings, report: Callable[[int, int], None]
 ) -> dict[str, np.ndarray]:
     """The draws after warm-up and the sampler's statistics, each (chains, draws, ...).
 
     Args:
         target: The posterior, in rough coordinates.
         settings: The sampler's settings.
-        spread: Whether the rows are spread over a mesh.
         report: Told the iterations done in each chain, and the iterations wanted.
     """
     draws, warmup, chains, seed, accept = settings
     with ThreadPoolExecutor(1) as background:  # XLA compiles without Python's lock
-        if not spread:
+        if target.mesh is None:
             background.submit(_compile, jax.device_put(target), settings)
         target = standardise(target)
-    homes, workers = _homes(target, chains, spread)
+    homes, workers = _homes(target, chains)
     states = []
     for home, rng in zip(homes, np.random.default_rng(seed).spawn(chains), strict=True):
         start = _scattered_start(target, rng)

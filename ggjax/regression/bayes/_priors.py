@@ -16,6 +16,7 @@ from numpyro.distributions.transforms import biject_to
 from ggjax.distributions._support import as_between
 from ggjax.regression._model import Model, coefficient_named
 from ggjax.regression._starts import move_to
+from ggjax.regression.bayes._ordered import in_order, restored
 
 FRAILTY_SD = "frailty_sd"
 
@@ -30,15 +31,22 @@ _DEFAULTS = {
 }
 
 
-@jax.tree_util.register_dataclass
+@jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True)
 class Chosen:
     """The user's prior for one coefficient, or if `logged`, for its exponential."""
 
     law: dist.Distribution
-    position: int = dataclasses.field(metadata={"static": True})
-    logged: bool = dataclasses.field(metadata={"static": True})
-    bounded: bool = dataclasses.field(metadata={"static": True})
+    position: int
+    logged: bool
+    bounded: bool
+
+    def tree_flatten(self) -> tuple[tuple[Any], tuple[int, bool, bool]]:
+        return (in_order(self.law),), (self.position, self.logged, self.bounded)
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[int, bool, bool], children: tuple[Any]) -> "Chosen":
+        return cls(restored(children[0]), *static)
 
     def from_free(self, free: Array) -> tuple[Array, Array]:
         """The coefficient for an unconstrained number, and that number's log prior density."""

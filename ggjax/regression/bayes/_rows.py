@@ -1,9 +1,12 @@
 """The data as arguments of a compiled function: padded, so that similar tables share its code."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ggjax.regression._blocks import padded, round_up
@@ -63,12 +66,38 @@ def _placed(rows: Rows, length: int, mesh: Mesh | None) -> Rows:
     rows = jax.tree.map(lambda array: padded(array, length), rows)._replace(weight=weight)
     if mesh is None:
         return jax.device_put(rows)
-    # The rows go over all the mesh's devices, whatever its axes are called.
-    flat = Mesh(mesh.devices.ravel(), ("rows",))
 
     def spread(local: np.ndarray) -> jax.Array:
-        sharding = NamedSharding(flat, PartitionSpec(*[None] * (local.ndim - 1), "rows"))
-        shape = (*local.shape[:-1], length // len(flat.local_devices) * flat.size)
+        shape = (*local.shape[:-1], length // len(mesh.local_devices) * mesh.size)
+        sharding = NamedSharding(mesh, _spec(local, mesh))
         return jax.make_array_from_process_local_data(sharding, local, shape)
 
     return jax.tree.map(spread, rows)
+
+
+def _spec(array: Any, mesh: Mesh) -> PartitionSpec:
+    return PartitionSpec(*[None] * (array.ndim - 1), mesh.axis_names)
+
+
+def by_device(
+    function: Callable[..., jax.Array], rows: Any, arguments: tuple[Any, ...], mesh: Mesh | None
+) -> jax.Array:
+    """The scalar `function(rows, *arguments)` of each device's rows, with its first derivatives.
+
+    The value and the gradient travel in one exchange, which between processes is most of the cost.
+    """
+    if mesh is None:
+        return function(rows, *arguments)
+    point, unravel = ravel_pytree(arguments)
+
+    def local(rows: Any, point: jax.Array) -> jax.Array:
+        value, gradient = jax.value_and_grad(lambda p: function(rows, *unravel(p)))(point)
+        return jax.lax.all_gather(jnp.append(gradient, value), mesh.axis_names)
+
+    everywhere, held = PartitionSpec(), jax.lax.stop_gradient(point)
+    specs = jax.tree.map(lambda array: _spec(array, mesh), rows), everywhere
+    exchange = jax.shard_map(
+        local, mesh=mesh, in_specs=specs, out_specs=everywhere, check_vma=False
+    )
+    found = exchange(rows, held)
+    return found[:, -1] + found[:, :-1] @ (point - held)

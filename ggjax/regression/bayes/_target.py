@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.sharding import Mesh
 
 from ggjax.regression._families import Family
 from ggjax.regression._likelihood import term_loglik
 from ggjax.regression._model import slices_of
 from ggjax.regression.bayes._priors import Priors
-from ggjax.regression.bayes._rows import Rows
+from ggjax.regression.bayes._rows import Rows, by_device
 
 
 class Draw(NamedTuple):
@@ -60,6 +61,7 @@ class Target:
     family: Family = dataclasses.field(metadata={"static": True})
     sizes: tuple[int, ...] = dataclasses.field(metadata={"static": True})
     guarded: int | None = dataclasses.field(metadata={"static": True})
+    mesh: Mesh | None = dataclasses.field(metadata={"static": True})
     rows: dict[str, Rows]
     priors: Priors
     origin: Any
@@ -92,10 +94,16 @@ class Target:
     def potential(self, u: Array) -> Array:
         """Minus the log posterior density of u, up to a constant."""
         draw, total = self.decode(u)
-        for kind, rows in self.rows.items():
-            etas = self._etas(rows, draw.coefficients, draw.frailties)
-            total += term_loglik(self.family, kind, etas, *rows.bounds) @ rows.weight
+        arguments = draw.coefficients, draw.frailties
+        total += by_device(self._loglik, self.rows, arguments, self.mesh).sum()
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
+
+    def _loglik(self, terms: dict[str, Rows], coefficients: Array, frailties: Array) -> Array:
+        total = jnp.zeros(())
+        for kind, rows in terms.items():
+            etas = self._etas(rows, coefficients, frailties)
+            total += term_loglik(self.family, kind, etas, *rows.bounds) @ rows.weight
+        return total
 
     def _etas(self, rows: Rows, coefficients: Array, frailties: Array) -> list[Array]:
         etas = [
@@ -125,9 +133,14 @@ class Target:
         `least` is the scale at which some row would sit on an end of the support. Every u then
         has all the rows inside, and the end, where the density's slope has no bound, is at -inf.
         """
-        coefficients = self.priors.uncentre(centred)
-        ratio = jnp.zeros(())  # least/s
-        for kind, rows in self.rows.items():
+        arguments = self.priors.uncentre(centred), frailties
+        growth = jnp.log1p(by_device(self._reach, self.rows, arguments, self.mesh).max() ** 2)
+        return centred.at[self.guarded].add(growth / 2), -growth
+
+    def _reach(self, terms: dict[str, Rows], coefficients: Array, frailties: Array) -> Array:
+        """least/s: how far toward an end of the support the farthest row lies."""
+        ratio = jnp.zeros(())
+        for kind, rows in terms.items():
             loc, log_scale, xi = self._etas(rows, coefficients, frailties)
             value = rows.bounds[0]
             if kind == "interval":  # only its nearer end has to be inside
@@ -136,5 +149,4 @@ class Target:
             if kind == "tail":
                 reach = jnp.where(rows.bounds[1] == (xi < 0), reach, 0)
             ratio = jnp.maximum(ratio, reach.max())
-        growth = jnp.log1p(ratio**2)
-        return centred.at[self.guarded].add(growth / 2), -growth
+        return ratio
