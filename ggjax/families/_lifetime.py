@@ -21,6 +21,11 @@ def checked(value: Array, valid: Array, stand_in: float = 1.0) -> tuple[Array, A
     return jnp.where(valid, value, stand_in), valid
 
 
+def _in_support(x: Array) -> Array:
+    """Subnormal numbers count as 0, which is what XLA's arithmetic takes them for."""
+    return (x >= jnp.finfo(x.dtype).tiny) & (x < _INF)
+
+
 def _limit_of_power(power: Array, log_constant: Array) -> Array:
     """log(c·yᵖᵒʷᵉʳ) as y grows."""
     return jnp.where(power == 0, log_constant, jnp.where(power > 0, _INF, -_INF))
@@ -80,14 +85,14 @@ class Lifetime(ABC):
 
     def _standardize(self, x: Array) -> tuple[Array, Array]:
         """w and log x, with x moved inside the support."""
-        log_x = log(jnp.where((x > 0) & (x < _INF), x, 1))
+        log_x = log(jnp.where(_in_support(x), x, 1))
         return (log_x - self.mu) * (1 / self.sigma), log_x
 
     def _with_ends(
         self, x: Array, inside: Array, below: float, at_0: Array | float, at_inf: Array | float
     ) -> Array:
-        ends = jnp.where(x < 0, below, jnp.where(x == 0, at_0, at_inf))
-        return self._result(jnp.where((x > 0) & (x < _INF), inside, ends), x == x)
+        ends = jnp.where(x < 0, below, jnp.where(x < 1, at_0, at_inf))
+        return self._result(jnp.where(_in_support(x), inside, ends), x == x)
 
     def _logpdf_at_0(self) -> Array:
         """The density follows t^(1/index - 1) near 0, so it has a finite limit when index = 1."""
@@ -120,10 +125,10 @@ class Lifetime(ABC):
 
     def quantile(self, prob: Array, upper: bool, log_p: bool) -> Array:
         empty, full = (-_INF, 0.0) if log_p else (0.0, 1.0)
-        interior = (prob > empty) & (prob < full)
+        interior = _in_support(-prob) if log_p else _in_support(prob) & (prob < 1)
         target = jnp.where(interior, prob, -1) if log_p else log(jnp.where(interior, prob, 0.5))
         inside = self._from_w(self.law.quantile(target, *self.shapes, upper))
-        ends = jnp.where((prob == empty) == upper, _INF, 0)
+        ends = jnp.where((prob < (-1 if log_p else 0.5)) == upper, _INF, 0)
         return self._result(jnp.where(interior, inside, ends), (prob >= empty) & (prob <= full))
 
     def median(self) -> Array:

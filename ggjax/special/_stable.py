@@ -116,8 +116,9 @@ def _vector_log(x: Array) -> Array:
     n, square, half = exponent.astype(jnp.int32).astype(x.dtype), s * s, f * f * 0.5
     rest = s * (half + square * horner([2 / (2 * j + 3) for j in range(10)], square))
     value = n * _LOG_2_HIGH + (f - (half - (rest + n * _LOG_2_LOW)))
-    ends = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
-    return stored(jnp.where((x > 0) & (x < jnp.inf), value, ends))
+    tiny = jnp.finfo(x.dtype).tiny  # XLA takes smaller numbers for 0
+    ends = jnp.where(x > 1, x, jnp.where(x > -tiny, -jnp.inf, jnp.nan))
+    return stored(jnp.where((x >= tiny) & (x < jnp.inf), value, ends))
 
 
 @jax.custom_jvp

@@ -59,6 +59,12 @@ def test_the_density_and_hazard_follow_their_powers_at_the_ends():
     assert_allclose(genf.pdf(0.0, 0.0, 1.0, 0.0, 2.0), stats.halfcauchy.pdf(0), rtol=1e-14)
 
 
+def test_subnormal_numbers_count_as_zero():
+    tiny = np.array([5e-324, 1e-310, 0, 1e-315, 1e-320])
+    assert_allclose(gengamma.pdf(tiny, 0.0, 1.0, 1.0), 1, rtol=1e-14)
+    assert_array_equal(gengamma.ppf(tiny, 0.0, 1.0, -2.0), 0)
+
+
 def test_quantiles_at_the_ends_and_beyond():
     prob = np.array([-0.1, 0, 1, 1.1, nan])
     assert_array_equal(gengamma.ppf(prob, 0.0, 1.0, -2.0), [nan, 0, inf, nan, nan])
