@@ -15,7 +15,7 @@ from ggjax.distributions._standardised import Standardised
 from ggjax.distributions._support import joint
 from ggjax.distributions._tails import tails_of, unexpanded
 from ggjax.distributions._truncated import Truncated, log_ratio
-from ggjax.distributions._wrapper import Wrapper, first_where
+from ggjax.distributions._wrapper import Wrapper, first_where, or_centre
 from ggjax.families._arrays import Numbers, as_array
 
 
@@ -35,7 +35,7 @@ def _on_rows(tails: Any, name: str, rows: Any, *columns: Any) -> Any:
     if known and rows.all():
         return getattr(tails, name)(*columns)
     if not (known and isinstance(tails, Standardised)) or _sharded((tails, columns)):
-        harmless = (jnp.where(rows, column, tails.centre()) for column in columns)
+        harmless = (or_centre(rows, column, tails) for column in columns)
         return jnp.where(rows, getattr(tails, name)(*harmless), 0)
 
     shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves((rows, tails, columns))))

@@ -170,7 +170,10 @@ class _FromGumbel(_FieldsAsLeaves, transforms.Transform):
         return jnp.where(finite & inside, x, jnp.where(y > loc, jnp.inf, -jnp.inf))
 
     def log_abs_det_jacobian(self, x: Numbers, y: Numbers, intermediates: Any = None) -> Array:
-        return jnp.broadcast_to(jnp.log(self.scale) + self.xi * x, jnp.shape(y))
+        # Where y rounds onto the end the density may be inf, which would trap a sampler for good.
+        rounding = 8 * jnp.finfo(y.dtype).eps * (1 + jnp.abs(self.xi * self.loc / self.scale))
+        resolved = self.xi * x > jnp.log(rounding)
+        return jnp.where(resolved, jnp.log(self.scale) + self.xi * x, -jnp.inf)
 
 
 @biject_to.register(Between)

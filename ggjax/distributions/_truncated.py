@@ -131,6 +131,7 @@ class Truncated(Wrapper):
 
     def _log_probs(self, value: Any) -> Array:
         tails = self._tails()
+        value, _ = promote(value, tails.base.centre())  # takes the parameters' sharding
         outside = (value < tails.low) | (value > tails.high)
         density = jnp.where(outside, -jnp.inf, self._log_density(value, outside ^ True))
         mass = tails.log_mass()

@@ -12,7 +12,7 @@ from numpyro.distributions.util import sum_rightmost
 
 from ggjax.distributions._base import TailDistribution, concrete, with_rank
 from ggjax.distributions._tails import tails_of
-from ggjax.families._arrays import Numbers, as_array
+from ggjax.families._arrays import Numbers, as_array, promote
 
 
 def _peel(law: dist.Distribution) -> tuple[dist.Distribution, Any]:
@@ -36,6 +36,12 @@ def first_where(condition: Any) -> str | None:
         return None
     index = ", ".join(map(str, np.argwhere(condition)[0]))
     return f" at index {index}" if index else ""
+
+
+def or_centre(wanted: Any, value: Any, tails: Any) -> Array:
+    """`value` where it is wanted, and elsewhere a point at which no gradient can go wrong."""
+    value, centre = promote(value, tails.centre())
+    return jnp.where(wanted, value, centre)
 
 
 class Wrapper(TailDistribution):
@@ -74,7 +80,7 @@ class Wrapper(TailDistribution):
 
     def _log_density(self, value: Any, wanted: Any) -> Array:
         """The base's log-density where it is wanted. Elsewhere 0, whatever `value` is."""
-        harmless = jnp.where(wanted, value, tails_of(self.base_dist).centre())
+        harmless = or_centre(wanted, value, tails_of(self.base_dist))
         return jnp.where(wanted, self.base_dist.log_prob(harmless), 0)
 
     def log_prob(self, value: Numbers, intermediates: Any = None) -> Array:
@@ -83,7 +89,7 @@ class Wrapper(TailDistribution):
         if self._mask is None:
             each = self._log_probs(value)
         else:
-            value = jnp.where(self._mask, value, tails_of(self.base_dist).centre())
+            value = or_centre(self._mask, value, tails_of(self.base_dist))
             each = jnp.where(self._mask, self._log_probs(value), 0)
         return sum_rightmost(self._broadcast(each), self.event_dim)
 

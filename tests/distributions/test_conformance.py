@@ -217,9 +217,9 @@ def test_explicitly_sharded_rows_stay_sharded(case):
     def results(m):
         law = case.build(m)
         censored = law if hasattr(law, "event") else ggjax.Censored(law, event=[1, 0, 1])
-        return law.sample(KEY), law.cdf(X), censored.log_prob(X)
+        return law.sample(KEY), law.cdf(X), law.log_prob(X), censored.log_prob(X)
 
     with jax.set_mesh(jax.make_mesh((1,), ("rows",), (jax.sharding.AxisType.Explicit,))):
         m = jax.device_put(M, jax.P("rows"))
         specs = [aval.sharding.spec for aval in jax.make_jaxpr(results)(m).out_avals]
-    assert specs == [jax.P("rows")] * 3
+    assert specs == [jax.P("rows")] * 4

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from numpyro.diagnostics import split_gelman_rubin
 from numpyro.infer import MCMC, NUTS, SVI, Trace_ELBO, init_to_value
+from numpyro.infer.util import potential_energy
 from scipy import stats
 
 import ggjax
@@ -85,6 +86,16 @@ def test_latent_gev_draws_respect_the_current_bounds(event_dims):
     assert np.all(1 + xi * (x - 10) / 2 > 0)
     assert stats.kstest(stats.genextreme.cdf(x, -xi, 10, 2), "uniform").pvalue > 0.001
     assert stats.kstest(xi, stats.norm(0, 0.5).cdf).pvalue > 0.001
+
+
+def test_a_latent_gev_draw_that_rounds_onto_the_end_is_rejected():
+    def model():
+        numpyro.sample("x", ggjax.GeneralizedExtremeValue(10.0, 2.0, -4.0))
+
+    energy = jax.jit(jax.vmap(lambda u: potential_energy(model, (), {}, {"x": u})))
+    ordinary, rounded = energy(np.array([1.0, 20.0]))
+    assert_allclose(ordinary, -stats.gumbel_r.logpdf(1.0))
+    assert not rounded < np.inf
 
 
 def test_svi_with_a_generalized_gamma_as_prior_and_guide():

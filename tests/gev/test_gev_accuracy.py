@@ -68,7 +68,7 @@ MOMENTS = {  # name: (exists below, formula)
 
 
 def exact(formula, *columns):
-    with mp.workdps(320):
+    with mp.workdps(320 if len(columns) == 1 else 100):  # the moments cancel most
         return np.array([float(formula(*map(mp.mpf, row))) for row in zip(*columns, strict=True)])
 
 
