@@ -25,13 +25,13 @@ PARTS = ("kernels", "fits", "nuts")
 
 
 def run_part(part: str) -> list[dict]:
-    """The kernels get one core, as SciPy uses one."""
+    """The kernels get one core, as SciPy uses one, and so does a chain of NUTS."""
 
     def one_core() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
     script = f"import json, benchmarks.{part} as part; print(json.dumps(part.measure()))"
-    pinned = part == "kernels" and hasattr(os, "sched_setaffinity")
+    pinned = part != "fits" and hasattr(os, "sched_setaffinity")
     output = subprocess.check_output(
         [sys.executable, "-c", script], cwd=ROOT, preexec_fn=one_core if pinned else None
     )

@@ -6,15 +6,41 @@ the maps between z and y know xi, and each is one analytic function through xi =
 
 import math
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ggjax.families._standard import StandardLaw
-from ggjax.special._stable import log, log1mexp, log1p, log1p_ratio, log1p_ratio_series, phi_series
+from ggjax.special._stable import (
+    log,
+    log1mexp,
+    log1p,
+    log1p_ratio,
+    log1p_ratio_series,
+    phi_series,
+    stored,
+)
 
 # Below this y, t is near 3,000 and F and f are 0. Stopping there keeps the overflow of t's own
 # derivatives out of theirs.
 UNDERFLOW = -8.0
+
+
+@jax.custom_jvp
+def _log1p_over(z: Array, xi: Array) -> Array:
+    """log(1 + xi z)/xi. The quotient has all its digits, but its slopes in xi need the series."""
+    negligible = jnp.abs(xi * z) < jnp.finfo(z.dtype).eps / 4
+    return stored(jnp.where(negligible, z, log1p(xi * z) * (1 / xi)))
+
+
+def _smooth_log1p_over(z: Array, xi: Array) -> Array:
+    u = xi * z
+    near = jnp.abs(u) < 0.4
+    series = z * log1p_ratio_series(jnp.where(near, u, 0))
+    return jnp.where(near, series, log1p(u) / _divisor(xi))
+
+
+_log1p_over.defjvp(lambda primals, tangents: jax.jvp(_smooth_log1p_over, primals, tangents))
 
 
 def gumbel_variate(z: Array, xi: Array, floor: float | None = None) -> tuple[Array, Array]:
@@ -23,10 +49,7 @@ def gumbel_variate(z: Array, xi: Array, floor: float | None = None) -> tuple[Arr
         floor = -math.log(jnp.finfo(z.dtype).max)
     inside = (xi * z > -1) & (xi * z < jnp.inf)
     z = jnp.where(inside, z, 0)
-    u = xi * z
-    near = jnp.abs(u) < 0.4
-    series = z * log1p_ratio_series(jnp.where(near, u, 0))
-    y = jnp.where(near, series, log1p(u) / _divisor(xi))
+    y = _log1p_over(z, xi)
     inside &= y > floor
     return jnp.where(inside, y, 0), inside
 
@@ -40,8 +63,8 @@ def from_gumbel_variate(y: Array, xi: Array) -> Array:
     v = xi * y
     near = jnp.abs(v) < 0.75
     small = jnp.where(near, v, 0)
-    z = jnp.where(near, y * (1 + small * phi_series(small)), (jnp.exp(v) - 1) / _divisor(xi))
-    return jnp.where(finite, z, end)
+    series, rise = y * (1 + small * phi_series(small)), stored(jnp.exp(v)) - 1
+    return jnp.where(finite, jnp.where(near, series, rise * (1 / _divisor(xi))), end)
 
 
 def _divisor(xi: Array) -> Array:
@@ -72,7 +95,7 @@ def logpdf(z: Array, xi: Array, floor: float | None = None) -> Array:
 def logcdf(z: Array, xi: Array, floor: float | None = None) -> Array:
     """log F = -t."""
     y, inside = gumbel_variate(z, xi, floor)
-    return jnp.where(inside, -jnp.exp(-y), jnp.where(z > 0, 0, -jnp.inf))
+    return jnp.where(inside, -stored(jnp.exp(-y)), jnp.where(z > 0, 0, -jnp.inf))
 
 
 def sf(z: Array, xi: Array) -> Array:

@@ -38,7 +38,7 @@ SERIES_LIMIT = 2.0
 def _log_density(w: Array, Q: Array) -> Array:
     """log f = -log(2π)/2 - e(Q²) - (λ - 1 - t)/Q², with e Stirling's remainder."""
     t = Q * w
-    far = (jnp.exp(t) - 1 - t) * reciprocal(Q * Q)
+    far = (stored(jnp.exp(t)) - 1 - t) * reciprocal(Q * Q)
     drop = jnp.where(jnp.abs(t) < 1, w * w * stored(phi_series(t)), far)
     return -(LOG_SQRT_2PI + stirling_remainder(Q * Q)) - drop
 
@@ -47,7 +47,7 @@ def score(w: Array, Q: Array) -> Array:
     """-d log f/dw = (λ - 1)/Q."""
     t = Q * w
     near = w * (1 + t * stored(phi_series(t)))
-    return jnp.where(jnp.abs(t) < 1, near, (jnp.exp(t) - 1) * (Q * reciprocal(Q * Q)))
+    return jnp.where(jnp.abs(t) < 1, near, (stored(jnp.exp(t)) - 1) * (Q * reciprocal(Q * Q)))
 
 
 def score_and_slope(w: Array, Q: Array) -> tuple[Array, Array]:

@@ -19,6 +19,8 @@ LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 _LOG_2_HIGH = float.fromhex("0x1.62e42feep-1")
 _LOG_2_LOW = 1.9082149292705877e-10
 
+_OLD_XLA = jax.__version_info__ < (0, 12)
+
 expm1 = jnp.expm1
 
 
@@ -64,8 +66,15 @@ def _horner_jvp(
 
 @jax.custom_jvp
 def stored(x: Array) -> Array:
-    """x, computed once. XLA repeats cheap arithmetic in each consumer, but never a quotient."""
-    return lax.div(x, lax.eq(x, x).astype(x.dtype))
+    """x, computed once and in a loop of its own.
+
+    XLA would repeat it in each consumer, and one long chain of operations waits on itself.
+    """
+    if not _OLD_XLA:
+        return lax.optimization_barrier(x)
+    # Older XLA drops barriers before it fuses, but leaves alone a quotient that is used twice.
+    quotient = lax.div(x, lax.eq(x, x).astype(x.dtype))
+    return lax.select(lax.eq(quotient, quotient), quotient, lax.full_like(x, jnp.nan))
 
 
 stored.defjvps(lambda tangent, _, x: tangent)
@@ -97,10 +106,10 @@ sqrt.defjvps(lambda tangent, root, _: tangent * (reciprocal(root) * 0.5))
 def log(x: Array) -> Array:
     """The natural logarithm."""
     x = jnp.asarray(x)
+    if x.size <= 512:  # too short to repay more code
+        return jnp.log(x)
     # Older XLA calls the C library for each double, which also unvectorises the code around it.
-    if x.dtype == jnp.float64 and x.size >= 64 and jax.__version_info__ < (0, 12):
-        return _vector_log(x)
-    return jnp.log(x)
+    return stored(_vector_log(x) if _OLD_XLA and x.dtype == jnp.float64 else jnp.log(x))
 
 
 log.defjvps(lambda tangent, _, x: tangent * reciprocal(jnp.asarray(x)))
@@ -118,7 +127,7 @@ def _vector_log(x: Array) -> Array:
     value = n * _LOG_2_HIGH + (f - (half - (rest + n * _LOG_2_LOW)))
     tiny = jnp.finfo(x.dtype).tiny  # XLA takes smaller numbers for 0
     ends = jnp.where(x > 1, x, jnp.where(x > -tiny, -jnp.inf, jnp.nan))
-    return stored(jnp.where((x >= tiny) & (x < jnp.inf), value, ends))
+    return jnp.where((x >= tiny) & (x < jnp.inf), value, ends)
 
 
 @jax.custom_jvp
