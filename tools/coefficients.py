@@ -56,7 +56,7 @@ def mills(count: int) -> list[float]:
         return (4 + z) * mp.ncdf(-z) / mp.npdf(z)
 
     with mp.workdps(60):
-        return [float(c) for c in mp.chebyfit(target, [-1, 1], count)[::-1]]
+        return [float(c) for c in mp.chebyfit(target, [-1, 1], count, asc=True)]
 
 
 def _literal(values: list[float], indent: str) -> str:

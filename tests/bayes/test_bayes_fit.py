@@ -3,6 +3,7 @@
 import pickle
 import pickletools
 import warnings
+from pathlib import Path
 
 import numpy as np
 import numpyro.distributions as dist
@@ -75,6 +76,18 @@ def test_a_pickle_is_plain_and_complete(frailty_fit):
     assert str(again) == str(frailty_fit)
     for name in ("prior_predictive", "posterior_predictive"):
         assert_array_equal(getattr(again, name)(draws=3), getattr(frailty_fit, name)(draws=3))
+
+
+def test_a_pickle_of_the_first_format_still_opens(frailty_fit):
+    # Never make this file again: it stands for what users have stored.
+    stored = pickle.loads((Path(__file__).parent / "format_1.pickle").read_bytes())
+    assert stored.priors == frailty_fit.priors
+    for table in ("summary", "frailties"):
+        old, new = (getattr(fit, table)() for fit in (stored, frailty_fit))
+        assert list(old.index) == list(new.index)
+        assert_allclose(old.estimate, new.estimate, atol=0.1)  # Monte Carlo error of 400 draws
+    assert np.isfinite(stored.prior_predictive(draws=3)).all()
+    assert np.isfinite(stored.predict({"ward": ["h"]}, "median").estimate).all()
 
 
 def test_a_short_run_warns_reports_progress_and_repeats_by_seed(capsys):
