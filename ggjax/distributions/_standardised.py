@@ -8,8 +8,8 @@ from jax import Array
 
 from ggjax.families._arrays import Numbers, promote
 from ggjax.families._standard import StandardLaw
+from ggjax.special._elementary import log, log1p
 from ggjax.special._interval import log_interval
-from ggjax.special._stable import log, log1p
 
 
 @jax.tree_util.register_dataclass

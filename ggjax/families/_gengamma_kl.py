@@ -6,8 +6,9 @@ from jax import Array
 
 from ggjax.families._arrays import Numbers, elementwise
 from ggjax.special._coefficients import STIRLING
+from ggjax.special._elementary import horner
 from ggjax.special._gamma import digamma_gap, stirling_remainder
-from ggjax.special._stable import horner, log1p_excess, log1p_ratio, phi
+from ggjax.special._stable import log1p_excess, log1p_ratio, phi
 
 _SHIFT = 10  # Stirling's series is exact to rounding from here
 

@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from ggjax.special._stable import exprel, horner, log1p_ratio
+from ggjax.special._elementary import horner
+from ggjax.special._stable import exprel, log1p_ratio
 
 # Weierstrass's product for Γ (DLMF 5.8.2) is taken to this many factors, and the rest as a power
 # series whose terms fall by m·|xi|/8 <= 1/2.

@@ -11,15 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ggjax.families._standard import StandardLaw
-from ggjax.special._stable import (
-    log,
-    log1mexp,
-    log1p,
-    log1p_ratio,
-    log1p_ratio_series,
-    phi_series,
-    stored,
-)
+from ggjax.special._elementary import log, log1p, stored
+from ggjax.special._stable import log1mexp, log1p_ratio, log1p_ratio_series, phi_series
 
 # Below this y, t is near 3,000 and F and f are 0. Stopping there keeps the overflow of t's own
 # derivatives out of theirs.

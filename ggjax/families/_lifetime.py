@@ -10,7 +10,8 @@ from jax import Array
 
 from ggjax.families import _moments
 from ggjax.families._standard import StandardLaw
-from ggjax.special._stable import exp, log, log1p_ratio
+from ggjax.special._elementary import exp, log
+from ggjax.special._stable import log1p_ratio
 
 _INF = float("inf")
 

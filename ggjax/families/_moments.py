@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from ggjax.special._autodiff import forward_mode
-from ggjax.special._stable import expm1, horner, log1mexp
+from ggjax.special._elementary import expm1, horner
+from ggjax.special._stable import log1mexp
 
 
 @forward_mode

@@ -9,8 +9,9 @@ from ggjax.families._standard import GENF
 from ggjax.special import _beta_density
 from ggjax.special._autodiff import forward_mode
 from ggjax.special._beta_density import NEAR_NORMAL, tail_scales
+from ggjax.special._elementary import horner, log1p, terms
 from ggjax.special._gamma import log_gamma_difference, log_gamma_ratio
-from ggjax.special._stable import LOG_SQRT_2PI, horner, log1p, terms
+from ggjax.special._stable import LOG_SQRT_2PI
 
 _BINOMIALS = {2: (-2, 1), 3: (3, -3, 1), 4: (-4, 6, -4, 1)}
 

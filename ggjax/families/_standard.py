@@ -74,7 +74,7 @@ GENGAMMA_TEXTBOOK = standard_law(
     _incomplete_gamma.logpdf,
     _textbook.log_tail,
     lambda *args: _textbook.kernel(*args)[1],
-    _gamma_inverse.solver(_textbook.kernel),
+    _textbook.solve,
 )
 GENF = standard_law(
     2,

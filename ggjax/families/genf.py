@@ -6,7 +6,7 @@ from jax import Array
 
 from ggjax.families._arrays import Numbers, elementwise
 from ggjax.families._prentice_f import PrenticeF
-from ggjax.special._stable import exp
+from ggjax.special._elementary import exp
 
 __all__ = [
     "cdf",

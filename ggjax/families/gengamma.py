@@ -7,7 +7,7 @@ from jax import Array
 from ggjax.families._arrays import Numbers, elementwise
 from ggjax.families._prentice import Method, Prentice
 from ggjax.families.hazard_shape import HazardShape, hazard_shape
-from ggjax.special._stable import exp
+from ggjax.special._elementary import exp
 
 __all__ = [
     "HazardShape",

@@ -13,7 +13,7 @@ from ggjax.families import _gev_moments as _moments
 from ggjax.families import _gev_standard as _standard
 from ggjax.families._arrays import Numbers, elementwise
 from ggjax.families._gev_standard import STANDARD as STANDARD
-from ggjax.special._stable import exp, log, log1p
+from ggjax.special._elementary import exp, log, log1p
 
 __all__ = [
     "cdf",

@@ -17,18 +17,10 @@ from jax import Array, lax
 
 from ggjax.special._autodiff import forward_mode
 from ggjax.special._coefficients import STIRLING
+from ggjax.special._elementary import horner, log, reciprocal, sqrt, stored, terms
 from ggjax.special._gamma import stirling_remainder
 from ggjax.special._recurrences import polynomial
-from ggjax.special._stable import (
-    LOG_SQRT_2PI,
-    horner,
-    log,
-    log1p_ratio,
-    reciprocal,
-    sqrt,
-    stored,
-    terms,
-)
+from ggjax.special._stable import LOG_SQRT_2PI, log1p_ratio
 
 NEAR_NORMAL = 0.01  # δ² below this is near the normal law: s1 and s2 are both over 100
 

@@ -6,17 +6,8 @@ import numpy as np
 from jax import Array, lax
 
 from ggjax.special._coefficients import RECIPROCAL_GAMMA, STIRLING
-from ggjax.special._stable import (
-    by_precision,
-    exprel,
-    horner,
-    log,
-    log1p,
-    log1p_excess,
-    log1p_ratio,
-    reciprocal,
-    terms,
-)
+from ggjax.special._elementary import by_precision, horner, log, log1p, reciprocal, terms
+from ggjax.special._stable import exprel, log1p_excess, log1p_ratio
 
 
 def _shift(like: Array) -> int:

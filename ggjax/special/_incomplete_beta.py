@@ -20,20 +20,12 @@ from ggjax.special._beta_density import (
     score_and_slope,
     tail_scales,
 )
+from ggjax.special._elementary import by_precision, horner, log, log1p, reciprocal, stored, terms
 from ggjax.special._gamma import log_gamma_1p, log_gamma_ratio
 from ggjax.special._incomplete_gamma import SERIES_LIMIT, chosen_tail
 from ggjax.special._quantile import refine
 from ggjax.special._recurrences import continued_fraction, hypergeometric_sum
-from ggjax.special._stable import (
-    by_precision,
-    horner,
-    log,
-    log1p,
-    log1p_ratio,
-    reciprocal,
-    stored,
-    terms,
-)
+from ggjax.special._stable import log1p_ratio
 
 
 def _fraction(m: Array, rho: Array, alpha: Array, beta: Array, p: Array) -> Array:

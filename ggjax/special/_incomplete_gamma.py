@@ -15,21 +15,19 @@ from jax import Array, lax
 
 from ggjax.special._autodiff import branch, forward_mode, tail_and_hazard
 from ggjax.special._coefficients import MILLS_DOUBLE, MILLS_SINGLE, TEMME
-from ggjax.special._gamma import log_gamma_1p, stirling_remainder, stirling_series
-from ggjax.special._recurrences import BLOCK, continued_fraction, hypergeometric_sum
-from ggjax.special._stable import (
-    LOG_SQRT_2PI,
+from ggjax.special._elementary import (
     by_precision,
     horner,
     log,
-    log1mexp,
     log1p,
-    phi_series,
     reciprocal,
     sqrt,
     stored,
     terms,
 )
+from ggjax.special._gamma import log_gamma_1p, stirling_remainder, stirling_series
+from ggjax.special._recurrences import BLOCK, continued_fraction, hypergeometric_sum
+from ggjax.special._stable import LOG_SQRT_2PI, log1mexp, phi_series
 
 # The gamma variable below which the small-shape series serves, and above which the fraction does.
 SERIES_LIMIT = 2.0

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ggjax.special._stable import log, log1mexp
+from ggjax.special._elementary import log
+from ggjax.special._stable import log1mexp
 
 # An interval that holds less than this share of its tail is integrated. Above it, subtracting the
 # two tails loses five bits at most; below it, the density is nearly flat and four nodes are exact.

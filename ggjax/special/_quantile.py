@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from ggjax.special._elementary import by_precision, stored
 from ggjax.special._quantile_table import with_table
-from ggjax.special._stable import LOG_2, by_precision, log1mexp, stored
+from ggjax.special._stable import LOG_2, log1mexp
 
 # Two steps are usual. The bound only keeps the cost finite.
 _MOST_STEPS = 32

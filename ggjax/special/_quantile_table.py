@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import chebyshev
 
-from ggjax.special._stable import terms
+from ggjax.special._elementary import terms
 
 _OCTAVES = 7  # -log p from 1/2 to 64, which covers every draw of the sampler
 _PIECE_BITS = 4

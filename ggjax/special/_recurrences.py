@@ -10,7 +10,7 @@ from typing import TypeAlias
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ggjax.special._stable import reciprocal
+from ggjax.special._elementary import reciprocal
 
 _Step: TypeAlias = Callable[[Array], tuple[Array, Array]]
 

@@ -15,8 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ggjax.special._autodiff import saturate, value_and_partials
+from ggjax.special._elementary import horner, stored
 from ggjax.special._gamma import stirling_remainder
-from ggjax.special._stable import LOG_SQRT_2PI, horner, stored
+from ggjax.special._stable import LOG_SQRT_2PI
 
 
 class Expansion(NamedTuple):

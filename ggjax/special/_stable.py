@@ -1,156 +1,18 @@
-"""Elementary functions that keep their digits, and their derivatives, where the plain ones cancel.
+"""Functions that keep their digits, and their derivatives, where the plain formulas cancel.
 
 All are safe under both modes of differentiation.
 """
 
-import functools
 import math
-from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
+
+from ggjax.special._elementary import horner, log, log1p, stored, terms
 
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = math.log(2 * math.pi) / 2
-
-# log 2 in two parts, the first short enough that its product with an exponent is exact.
-_LOG_2_HIGH = float.fromhex("0x1.62e42feep-1")
-_LOG_2_LOW = 1.9082149292705877e-10
-
-_OLD_XLA = jax.__version_info__ < (0, 12)
-
-expm1 = jnp.expm1
-
-
-def by_precision(like: Array, double: float, single: float) -> float:
-    """Choose a constant by the float type of `like`."""
-    return double if like.dtype == jnp.float64 else single
-
-
-def terms(like: Array, double: int, single: int) -> int:
-    """Choose the length of a series by the float type of `like`."""
-    return int(by_precision(like, double, single))
-
-
-def horner(coefficients: Sequence[float], x: Array) -> Array:
-    """Σ coefficients[n]·xⁿ, for constant coefficients."""
-    return _horner(tuple(map(float, coefficients)), x)
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-@functools.partial(jax.jit, static_argnums=0)  # traced once, however often it is differentiated
-def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
-    def chain(part: Sequence[float], variable: Array) -> Array:
-        total = lax.full_like(x, part[-1])
-        for coefficient in part[-2::-1]:
-            total = lax.add(lax.mul(total, variable), x.dtype.type(coefficient))
-        return total
-
-    if len(coefficients) < 8:
-        return chain(coefficients, x)
-    # Odd and even terms in two chains, which the processor runs side by side.
-    odd, even = (chain(coefficients[first::2], x * x) for first in (1, 2))
-    return coefficients[0] + x * (odd + x * even)
-
-
-@_horner.defjvp
-def _horner_jvp(
-    coefficients: tuple[float, ...], primals: tuple[Array], tangents: tuple[Array]
-) -> tuple[Array, Array]:
-    # A polynomial of its own: XLA cannot fuse a recurrence whose value and tangent are both live.
-    derivative = [n * c for n, c in enumerate(coefficients)][1:] or [0.0]
-    return _horner(coefficients, *primals), horner(derivative, *primals) * tangents[0]
-
-
-@jax.custom_jvp
-def stored(x: Array) -> Array:
-    """x, computed once and in a loop of its own.
-
-    XLA would repeat it in each consumer, and one long chain of operations waits on itself.
-    """
-    if not _OLD_XLA:
-        return lax.optimization_barrier(x)
-    # Older XLA drops barriers before it fuses, but leaves alone a quotient that is used twice.
-    quotient = lax.div(x, lax.eq(x, x).astype(x.dtype))
-    return lax.select(lax.eq(quotient, quotient), quotient, lax.full_like(x, jnp.nan))
-
-
-stored.defjvps(lambda tangent, _, x: tangent)
-
-
-# XLA gives every shared quotient a loop of its own, and the usual rules add quotients at each
-# order of derivative. These three reuse one reciprocal, which halves a Hessian's compile time.
-
-
-@jax.custom_jvp
-def reciprocal(x: Array) -> Array:
-    """1/x."""
-    return lax.div(x.dtype.type(1), x)
-
-
-reciprocal.defjvps(lambda tangent, inverse, _: -(tangent * inverse) * inverse)
-
-
-@jax.custom_jvp
-def sqrt(x: Array) -> Array:
-    """√x."""
-    return lax.sqrt(x)
-
-
-sqrt.defjvps(lambda tangent, root, _: tangent * (reciprocal(root) * 0.5))
-
-
-@jax.custom_jvp
-def log(x: Array) -> Array:
-    """The natural logarithm."""
-    x = jnp.asarray(x)
-    if x.size <= 512:  # too short to repay more code
-        return jnp.log(x)
-    # Older XLA calls the C library for each double, which also unvectorises the code around it.
-    return stored(_vector_log(x) if _OLD_XLA and x.dtype == jnp.float64 else jnp.log(x))
-
-
-log.defjvps(lambda tangent, _, x: tangent * reciprocal(jnp.asarray(x)))
-
-
-@jax.jit
-def _vector_log(x: Array) -> Array:
-    """Write x = 2ⁿ(1 + f) with 1 + f in [√½, √2), and use log(1 + f) = 2·atanh(f/(2 + f))."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52
-    f = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64) - 1
-    s = f / (2 + f)
-    n, square, half = exponent.astype(jnp.int32).astype(x.dtype), s * s, f * f * 0.5
-    rest = s * (half + square * horner([2 / (2 * j + 3) for j in range(10)], square))
-    value = n * _LOG_2_HIGH + (f - (half - (rest + n * _LOG_2_LOW)))
-    tiny = jnp.finfo(x.dtype).tiny  # XLA takes smaller numbers for 0
-    ends = jnp.where(x > 1, x, jnp.where(x > -tiny, -jnp.inf, jnp.nan))
-    return jnp.where((x >= tiny) & (x < jnp.inf), value, ends)
-
-
-@jax.custom_jvp
-def exp(x: Array) -> Array:
-    """eˣ, with a slope of 0 once it overflows, so that an unused inf cannot become a NaN."""
-    return jnp.exp(x)
-
-
-@exp.defjvp
-def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    value = exp(*primals)
-    return value, jnp.where(value == jnp.inf, 0, value) * tangents[0]
-
-
-@jax.custom_jvp
-def log1p(x: Array) -> Array:
-    """log(1 + x). XLA's own is off by 3e-14 near x = -0.41 in JAX 0.10."""
-    y = lax.abs(1 + x)  # abs stops XLA from simplifying (1 + x) - 1
-    rounding = jnp.where((x > -0.5) & (x < 2), (x - (y - 1)) / y, 0)
-    return log(1 + x) + rounding
-
-
-log1p.defjvps(lambda tangent, _, x: tangent * reciprocal(1 + x))
 
 
 def _one_minus_exp(x: Array) -> Array:

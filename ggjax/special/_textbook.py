@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammainc, gammaincc
 
-from ggjax.special import _incomplete_gamma
-from ggjax.special._stable import by_precision, log1p
+from ggjax.special import _gamma_inverse, _incomplete_gamma
+from ggjax.special._elementary import by_precision, log1p
 
 
 def log_tail(w: Array, Q: Array, upper: Array) -> Array:
@@ -18,13 +18,9 @@ def log_tail(w: Array, Q: Array, upper: Array) -> Array:
     k = 1 / (shape * shape)
     log_x = jnp.log(k) + shape * w
     handed_over = tiny_Q | ((log_x < jnp.log(info.tiny) / 2) & (k < 1))
-    x = jnp.exp(
-        jnp.clip(
-            jnp.where(handed_over, 0, log_x), *(0.9 * jnp.log(info.tiny), 0.5 * jnp.log(info.max))
-        )
-    )
-    lower, higher = gammainc(k, x), gammaincc(k, x)
-    lower = jnp.where(log_x < 0.9 * jnp.log(info.tiny), 0, lower)
+    lowest, highest = 0.9 * jnp.log(info.tiny), 0.5 * jnp.log(info.max)
+    x = jnp.exp(jnp.clip(jnp.where(handed_over, 0, log_x), lowest, highest))
+    lower, higher = jnp.where(log_x < lowest, 0, gammainc(k, x)), gammaincc(k, x)
     wanted = jnp.where(upper == (shape > 0), higher, lower)
     other = jnp.where(upper == (shape > 0), lower, higher)
     small, gone = wanted < 0.5, wanted < info.tiny
@@ -38,3 +34,9 @@ def kernel(w: Array, Q: Array, upper: Array) -> tuple[Array, Array]:
     tail = log_tail(w, Q, upper)
     gone = tail == -jnp.inf
     return tail, jnp.where(gone, jnp.nan, _incomplete_gamma.logpdf(w, Q) - tail)
+
+
+def solve(log_p: Array, Q: Array, upper: Array) -> Array:
+    """The inverse of `log_tail`, and NaN for a tail so near underflow as to mislead the search."""
+    w = _gamma_inverse.solver(kernel)(log_p, Q, upper)
+    return jnp.where(log_p < 0.85 * jnp.log(jnp.finfo(w.dtype).tiny), jnp.nan, w)

@@ -6,6 +6,7 @@ python -m tests.bayes.on_devices [PORT PROCESS] prints a summary of the posterio
 import json
 import sys
 import warnings
+from unittest import mock
 
 import jax
 import numpy as np
@@ -22,9 +23,9 @@ def table():
     return pd.DataFrame(columns | {"ward": row // 70})
 
 
-def summary(data, mesh=None):
+def summary(data, mesh=None, chains=1):
     """Chains so short that the rounding of a sum in another order has no time to grow."""
-    options = {"frailty": "ward", "chains": 1, "warmup": 5, "draws": 20, "progress_bar": False}
+    options = {"frailty": "ward", "chains": chains, "warmup": 5, "draws": 20, "progress_bar": False}
     with warnings.catch_warnings(action="ignore", category=ggjax.FitWarning):
         fit = ggjax.fit_bayes("Surv(time, event) ~ x", data, "weibull", mesh=mesh, **options)
     return [fit.loglik, *fit.summary().estimate, *fit.summary().se, *fit.frailties().estimate]
@@ -38,4 +39,8 @@ if __name__ == "__main__":
         jax.distributed.initialize(address, 2, process, coordinator_bind_address=address)
         rows = rows[100 * process :][:100]
     mesh = jax.make_mesh((jax.device_count(),), ("data",))
-    print(json.dumps({"devices": mesh.size, "fit": summary(rows, mesh)}))
+    result = {"devices": mesh.size, "fit": summary(rows, mesh)}
+    if not sys.argv[1:]:
+        with mock.patch("jax.default_backend", return_value="gpu"):  # so each chain takes a device
+            result["chain_a_device"] = summary(rows, chains=2)
+    print(json.dumps(result))

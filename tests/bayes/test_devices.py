@@ -21,6 +21,8 @@ def on_one_device():
 def test_several_devices(on_one_device):
     (result,) = run_together([], module=on_devices.__name__)
     assert result["devices"] == 3
+    in_threads = on_devices.summary(on_devices.table(), chains=2)
+    assert_allclose(result["chain_a_device"], in_threads, rtol=1e-6)
     assert_allclose(result["fit"], on_one_device, rtol=1e-6)
 
 

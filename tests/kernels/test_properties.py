@@ -102,6 +102,11 @@ def test_the_two_methods_agree_until_the_textbook_underflows(sigma, Q):
     assert np.all(textbook[~seen] < -599)
 
 
+def test_the_textbook_gives_no_quantile_that_it_cannot_check():
+    x = gengamma.isf(np.array([-500, -1e4]), 0.0, 1.0, 1.0, log_p=True, method="gammainc")
+    assert_allclose(x, [500, np.nan], rtol=1e-13)
+
+
 def test_the_two_methods_agree_in_quantiles_and_gradients():
     prob, Q = np.meshgrid([1e-12, 0.01, 0.5, 0.9], [-4, -0.3, -1e-9, 0, 1e-7, 0.03, 1, 30])
 

@@ -88,17 +88,13 @@ def _scattered_start(target: Target, rng: np.random.Generator) -> ParamInfo:
 
 def _homes(target: Target, chains: int) -> tuple[list[Target], int]:
     """A copy of the target for each chain, on its device, and how many chains run at once."""
-    devices = jax.local_devices()
-    if (
-        target.mesh is not None
-    ):  # every chain needs every device, and all processes must keep in step
-        return [target] * chains, 1
-    if (
-        devices[0].platform == "cpu"
-    ):  # one CPU device runs a call on each core, with one compilation
+    if target.mesh is not None:
+        return [target] * chains, 1  # each chain needs every device, and processes keep in step
+    if jax.default_backend() == "cpu":
+        # One CPU device runs a call on each core, with one compilation.
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return [jax.device_put(target)] * chains, min(chains, cores or 1)
-    copies = [jax.device_put(target, device) for device in devices[:chains]]
+    copies = [jax.device_put(target, device) for device in jax.local_devices()[:chains]]
     return [copies[chain % len(copies)] for chain in range(chains)], len(copies)
 
 
