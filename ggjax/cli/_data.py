@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -80,3 +80,8 @@ def spelt_as_in(name: str, known: Iterable[str], option: str) -> str:
             return candidate
     listed = ", ".join(known) or "its response"
     raise ValueError(f"{option} names {name!r}, but the model has only {listed}.")
+
+
+def spelling(name: str, names: Sequence[str]) -> str:
+    """A column is loaded under one spelling, so that --at changes it for every use."""
+    return name if name in names else next((n for n in names if fold(n) == fold(name)), name)

@@ -111,6 +111,7 @@ _beyond = section(
         "Fit the excess hazard, over a column of expected rates or over a life table: a file, or "
         "us_life_table.",
     ),
+    _value("--background-sheet", "NAME", "The life table's sheet, in a workbook of several."),
     _choice("--time-unit", TIME_UNITS, f"What the times are in: {', '.join(TIME_UNITS)}."),
     _list(
         "--match",

@@ -54,6 +54,7 @@ class Request:
     cure: str | None
     cure_model: str | None
     background: str | None
+    background_sheet: str | None
     time_unit: str | None
     match: Mapping[str, str]
     external: str | None

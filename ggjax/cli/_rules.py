@@ -16,7 +16,7 @@ _NEEDS = (
     (_PEAKS, "--per-year"),
     ("--acceleration", "--effect ph"),
     ("--cure-model", "--cure"),
-    ("--match, --all-cause", "--background"),
+    ("--match, --background-sheet, --all-cause", "--background"),
     ("--time-unit", "--background, --discount"),
     ("--discount", "--predict rmst, --predict mean"),
     ("--marginal", "--frailty"),

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,14 +10,13 @@ import pandas as pd
 import ggjax
 from ggjax.cli import _data, _terminal
 from ggjax.cli._options import FAMILY_LISTS
+from ggjax.cli._outside import read_background, read_external
 from ggjax.cli._request import Request
-from ggjax.life_tables import LifeTable
 from ggjax.maxima._blocks import LABELS, maxima_by_row
 from ggjax.regression._views import columns_named, has_dot, is_lifetime, split
 from ggjax.tables._read import RawTable
 from ggjax.tables._text import fold
 
-_COUNTS = ("start", "stop", "n", "r")
 _FOR_LIFETIMES = ("effect", "cure", "background", "external", "discount", "wane", "transitions")
 _DESCRIBED = (
     *("effect", "acceleration", "weights", "fixed", "scale", "cure", "cure_model", "background"),
@@ -56,11 +54,11 @@ def load(request: Request, table: RawTable) -> Study:
     headers = [*table.cells.columns, *LABELS.get(request.block or "", ())]
     names = [name for each in formulas for name in columns_named(each, headers)]
     names += filter(None, (request.weights, request.cluster, request.frailty))
-    background = _background(request, table, names)
+    background = read_background(request, table, names)
     names += [background] if isinstance(background, str) else getattr(background, "row_columns", [])
     given = None if request.newdata else request.given_column
-    given = given and _spelling(given, names)
-    each = [_spelling(name, names) for name in request.each]
+    given = given and _data.spelling(given, names)
+    each = [_data.spelling(name, names) for name in request.each]
     table = _data.keeping_labels(table, [name for name in each if name not in names])
     names += [*each, *filter(None, [given])]
     if request.block:
@@ -75,7 +73,7 @@ def load(request: Request, table: RawTable) -> Study:
     model |= {
         "ancillary": ancillary,
         "background": background,
-        "external": _external(request, data),
+        "external": read_external(request, data),
     }
     return Study(data, formula, families, model | own, each, given)
 
@@ -111,53 +109,11 @@ def _check_families(families: Sequence[Any], request: Request) -> None:
             raise click.UsageError(f"--{name} is for lifetimes, not for --family {listed}.")
 
 
-def _spelling(name: str, names: Sequence[str]) -> str:
-    """A column is loaded under one spelling, so that --at changes it for every use."""
-    return name if name in names else next((n for n in names if fold(n) == fold(name)), name)
-
-
-def _background(request: Request, table: RawTable, names: list[str]) -> str | LifeTable | None:
-    """A column of the data, or failing that, a life table from a file or a bundled data set."""
-    if (source := request.background) is None:
-        return None
-    if table.find(source):
-        unused = {"--match": request.match, "--all-cause": request.all_cause}
-        unused["--time-unit"] = request.time_unit is not None and request.discount is None
-        for option in filter(unused.get, unused):
-            raise click.UsageError(f"{option} needs a life table, but {source!r} is a column.")
-        return _spelling(source, names)
-    is_file = Path(source).expanduser().exists()
-    if not is_file and source.lower() not in ggjax.datasets.names():
-        raise ValueError(
-            f"--background {source!r} is not a column of the data, a file or us_life_table."
-        )
-    if request.time_unit is None:
-        raise click.UsageError("A life table needs --time-unit: days, weeks, months or years.")
-    rates = Path(source).expanduser() if is_file else ggjax.datasets.load(source.lower())
-    state = LifeTable(rates, request.time_unit).to_state()
-    columns = state["columns"]
-    for dimension, name in request.match.items():
-        if not (found := [each for each in columns if fold(each) == fold(dimension)]):
-            raise ValueError(
-                f"--match names {dimension!r}, but the life table has only {', '.join(columns)}. "
-                "Write the table's name first, as in age=age_at_entry."
-            )
-        columns[found[0]] = name
-    for dimension, name in columns.items():
-        if not table.find(name):
-            raise ValueError(
-                f"The life table needs each row's {dimension}, and the data have no column "
-                f"{name!r}. Name one with --match {dimension}=COLUMN."
-            )
-        columns[dimension] = _spelling(name, names)
-    return LifeTable.from_state(state)
-
-
 def _maxima(
     request: Request, table: RawTable, formulas: list[str], names: list[str], each: list[str]
 ) -> pd.DataFrame:
     """A row for each block. The formulas may read the block's labels."""
-    block, date = request.block or "", _spelling(request.date or "", names)
+    block, date = request.block or "", _data.spelling(request.date or "", names)
     response = columns_named(f"{split(formulas[0])[0]} ~ 1", table.cells.columns.tolist())
     if len(response) != 1 or any(map(has_dot, formulas)):
         raise ValueError(
@@ -174,11 +130,3 @@ def _maxima(
     )
     _terminal.say("Note", f"fitting the maxima of {len(maxima):,} {block}s.")
     return maxima.rename(columns=labels)
-
-
-def _external(request: Request, data: pd.DataFrame) -> pd.DataFrame | None:
-    if request.external is None:
-        return None
-    table = _data.open_beside(request.external, request)
-    shared = [name for name in data if fold(name) not in _COUNTS and table.find(name)]
-    return _data.select_like(table, [*_COUNTS, *shared], data[shared])

@@ -13,7 +13,6 @@ from ggjax.regression._predicting import Predicting, whole_number
 from ggjax.regression.design._messages import check_level
 from ggjax.regression.design._table import select
 from ggjax.regression.model._background import is_life_table
-from ggjax.regression.model._cautions import follow_up
 from ggjax.regression.model._model import Model
 from ggjax.regression.model._storage import model_from_format_1, model_from_state, model_to_state
 from ggjax.regression.prediction import _effects
@@ -21,7 +20,6 @@ from ggjax.regression.prediction._laws import Laws
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _FORMAT = 2
-_STILL_UNCURED = 0.1  # with more of the uncured left than this, a plateau has not been seen
 
 
 class FittedModel(Predicting):
@@ -200,22 +198,6 @@ class FittedModel(Predicting):
         model = self._model
         delayed = rows is model.data and model.counts.delayed
         return laws.after(model.response.entry[part, None]) if delayed else laws
-
-    def _cure_cautions(self) -> tuple[str, ...]:
-        model = self._model
-        if not model.family.structure.cure:
-            return ()
-        end = follow_up(model)
-        with np.errstate(all="ignore"):
-            logs = self._laws(model.data).log_survival(np.array([end, np.inf]))[0]
-        alive, cured = np.average(np.exp(logs), 0, model.weights if len(logs) > 1 else None)
-        if (left := (alive - cured) / (1 - cured)) <= _STILL_UNCURED:
-            return ()
-        return (
-            f"Follow-up is too short to tell cure from a long tail: at its end ({end:.4g}), "
-            f"{left:.0%} of the uncured have yet to fail. The share cured rests on the family's "
-            "shape; compare families, or add external data.",
-        )
 
     def __repr__(self) -> str:
         return _printing.as_text(self._report())

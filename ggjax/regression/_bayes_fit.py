@@ -18,6 +18,7 @@ from ggjax.regression.bayes._priors import FRAILTY_SD, Chosen, Priors, describe,
 from ggjax.regression.design._messages import check_level, counted
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._model import Model
+from ggjax.regression.prediction._cautions import curve_cautions
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _PRIOR_ARRAYS = ("mean", "sd", "default", "centring", "uncentring")
@@ -73,7 +74,7 @@ class BayesFit(FittedModel):
         if model.family.falling is not None:
             etas = model.linear_predictors(self._point())
             cautions += filter(None, [falling(model.family, etas, follow_up(model))])
-        return (*cautions, *self._cure_cautions())
+        return (*cautions, *curve_cautions(model, self._at_estimate()))
 
     def _assess(self) -> None:
         """Diagnose the free coefficients, the frailties' standard deviation and the frailties."""

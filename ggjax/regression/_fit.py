@@ -16,7 +16,9 @@ from ggjax.regression.estimation._l_moments import DRAWS, bootstrap
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._build import Specification
 from ggjax.regression.model._family import from_link
-from ggjax.regression.model._model import Model, coefficient_named
+from ggjax.regression.model._model import Model
+from ggjax.regression.model._naming import coefficient_named
+from ggjax.regression.prediction._cautions import curve_cautions
 from ggjax.regression.prediction._dual import Dual
 from ggjax.regression.prediction._intervals import normal_reach
 from ggjax.regression.prediction._request import read_points
@@ -327,7 +329,7 @@ def fit_model(model: Model, method: Method) -> Fit:
     """The estimates, and all that is to be said of them. It issues no warning."""
     result = Fit(model, method.estimate(model))
     if result.converged:
-        result.notes += result._cure_cautions()
+        result.notes += curve_cautions(model, result._at_estimate())
     elif model.family.structure.cure:
         result.message += (
             " Follow-up may be too short to tell cure from a long tail, or a group's share cured "

@@ -17,7 +17,8 @@ from ggjax.distributions._support import as_between
 from ggjax.regression.bayes._ordered import in_order, restored
 from ggjax.regression.model._coordinates import curve_whitening, units
 from ggjax.regression.model._family import Link, from_link
-from ggjax.regression.model._model import Model, coefficient_named
+from ggjax.regression.model._model import Model
+from ggjax.regression.model._naming import coefficient_named
 from ggjax.regression.model._starts import move_to
 
 FRAILTY_SD = "frailty_sd"

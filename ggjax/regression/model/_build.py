@@ -1,8 +1,6 @@
 """From the arguments of a fit to a checked `Model`."""
 
 import dataclasses
-import math
-import numbers
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,16 +10,16 @@ import numpy as np
 
 from ggjax.regression.design._formula import split
 from ggjax.regression.design._frame import Frame, read_frame
-from ggjax.regression.design._messages import unknown, warn
+from ggjax.regression.design._messages import unknown
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
-from ggjax.regression.design._table import as_numbers, as_table, with_column
-from ggjax.regression.model._background import is_life_table
+from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.model._blocks import blas_threads_for
-from ggjax.regression.model._external import read_external
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure, Unsuited
-from ggjax.regression.model._model import Counts, Model, Terms, coefficient_named
+from ggjax.regression.model._model import Counts, Model, Terms
+from ggjax.regression.model._naming import hold_fixed
+from ggjax.regression.model._outside import add_external, check_background, with_background
 from ggjax.regression.model._structure import CURE_MODELS, structured
 
 # pandas swaps the process's warning filters as it works, and two threads would mix them up.
@@ -104,7 +102,7 @@ def build_model(
         left, base = split(wanted.formula)[0], declared(wanted.family)
         structure = wanted.structure(base)
         texts = wanted.right_sides(structured(base, structure))
-        data, background, rate_columns = _with_background(as_table(data), wanted.background)
+        data, background, rate_columns = with_background(as_table(data), wanted.background)
         places = None if base.select is None else np.arange(len(data))
         data, place = with_column(data, "place", places)
         others = [*extra_columns, *rate_columns, *filter(None, [place])]
@@ -121,48 +119,14 @@ def build_model(
             base = dataclasses.replace(base, constants=constants)
         model = _learnt(wanted.formula, structured(base, structure), frame, counts, processes)
         model.background, model.exceedances = background, exceedances
-        _hold_fixed(model, {} if wanted.fixed is None else wanted.fixed)
+        hold_fixed(model, {} if wanted.fixed is None else wanted.fixed)
         with blas_threads_for(len(model.names)):
             model.whitening  # noqa: B018 - refuses a collinear design now
         if background is not None:
-            _check_background(model)
+            check_background(model)
         if wanted.external is not None:
-            _add_external(model, wanted.external, rate_columns)
+            add_external(model, wanted.external, rate_columns)
     return model
-
-
-def _with_background(data: Any, background: Any) -> tuple[Any, Any, list[str]]:
-    """The table, the life table or the name of the column of rates, and the columns they read."""
-    if is_life_table(background):
-        return data, background, list(background.row_columns)
-    if np.ndim(background) == 2:
-        raise TypeError("give a table of rates as background=ggjax.LifeTable(rates, time_unit=...)")
-    data, column = with_column(data, "background", background)
-    return data, column, [] if column is None else [column]
-
-
-def _check_background(model: Model) -> None:
-    unit = getattr(model.background, "time_unit", None)
-    if unit and model.time_unit not in (None, unit):
-        raise ValueError(
-            f"the response is in {model.time_unit}, but the life table has time_unit={unit!r}"
-        )
-    model.time_unit = model.time_unit or unit
-    model.observations  # noqa: B018 - refuses rows that the rates do not cover
-    if unit is None:
-        _warn_of_high_rates(model)
-
-
-def _warn_of_high_rates(model: Model) -> None:
-    """Yearly rates beside times in months or days are a common slip."""
-    at_risk = model.weights * (model.response.lower - model.response.entry)
-    rates = as_numbers(model.data[model.background], model.background)
-    if (expected := model.processes.total(at_risk @ rates)) > 5 * (model.counts.events + 2):
-        warn(
-            f"the background rates {model.background!r} alone would give about {expected:,.0f} "
-            f"events, and there are {model.counts.events:,.0f}; they must be per unit of the "
-            "response's time"
-        )
 
 
 def _rows_of(frame: Frame, kept: np.ndarray) -> Frame:
@@ -182,34 +146,3 @@ def _learnt(
     model = Model(formula, family, designs, *rows, counts, free, frame.time_unit)
     model.matrices, model.processes = matrices, processes
     return model
-
-
-def _add_external(model: Model, external: Any, rate_columns: Sequence[str]) -> None:
-    if isinstance(model.background, str):
-        raise ValueError("external= needs the background as a ggjax.LifeTable, not as a column")
-    if model.processes.several:
-        raise ValueError("external= needs all the rows in one process")
-    covariates = [name for design in model.designs for name in design.columns]
-    try:
-        model.external = read_external(external, [*covariates, *rate_columns])
-        vars(model).pop("observations", None)
-        model.observations  # noqa: B018 - refuses unseen levels now
-    except ValueError as problem:
-        raise ValueError(f"in external=, {problem}") from None
-
-
-def _hold_fixed(model: Model, fixed: Mapping[str, float]) -> None:
-    if not isinstance(fixed, Mapping):
-        raise TypeError("fixed must be a dict of values, such as {'Q': 1} or {'mu:age': 0}")
-    for name, value in fixed.items():
-        if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise ValueError(f"{name} must be fixed at a finite number, not {value!r}")
-        position, link = coefficient_named(model, name)
-        if link != "identity":
-            if not 0 < value < (1 if link == "logit" else math.inf):
-                edges = (each for each in model.family.boundaries if each.parameter == name)
-                advice = "".join(f"; {each.at} is {each.instead}" for each in edges)
-                kind = "number between 0 and 1" if link == "logit" else "positive number"
-                raise ValueError(f"{name} must be fixed at a {kind}, not {value!r}{advice}")
-            value = math.log(value) - (math.log1p(-value) if link == "logit" else 0)
-        model.fixed[position] = value

@@ -11,6 +11,7 @@ import numpy as np
 
 from ggjax.families._law import Law
 from ggjax.regression.design._messages import unknown
+from ggjax.regression.model._exceedances import Exceedances
 
 if TYPE_CHECKING:
     from ggjax.regression.model._model import Model
@@ -132,25 +133,6 @@ class Basis(NamedTuple):
 
     columns: Callable[[np.ndarray, Sequence[float]], Sequence[Sequence[np.ndarray]]]
     law: NamedLaw
-
-
-class Exceedances(NamedTuple):
-    """The weights of all observations, of those over a threshold, and of the peaks among these."""
-
-    observations: float
-    above: float
-    peaks: float
-    per_year: float
-
-    @property
-    def rate(self) -> float:
-        """Peaks a year."""
-        return self.per_year * self.peaks / self.observations
-
-    @property
-    def log_rate(self) -> tuple[Any, Any]:
-        """The log of `rate`, and its binomial standard error."""
-        return np.log(self.rate), np.sqrt(1 / self.peaks - 1 / self.observations)
 
 
 class LMoments(NamedTuple):

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression.design._design import Design, Matrix
-from ggjax.regression.design._messages import unknown
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
 from ggjax.regression.design._whitening import whiten
 from ggjax.regression.model._background import expected_hazard
+from ggjax.regression.model._exceedances import Exceedances
 from ggjax.regression.model._external import as_censored_rows
-from ggjax.regression.model._family import Exceedances, Family, Link
+from ggjax.regression.model._family import Family
 
 KINDS = ("exact", "right_censored", "left_censored", "interval_censored", "delayed")
 
@@ -242,21 +242,3 @@ def block_diagonal(blocks: Sequence[np.ndarray]) -> np.ndarray:
     for block, *place in zip(blocks, rows, columns, strict=True):
         result[tuple(place)] = block
     return result
-
-
-def coefficient_named(model: Model, name: str) -> tuple[int, Link]:
-    """The place of a coefficient, or of a parameter with no covariates; and the link between."""
-    if name in model.names:
-        return model.names.index(name), "identity"
-    for parameter, design, part in zip(
-        model.family.parameters, model.designs, model.slices, strict=True
-    ):
-        if name in (parameter.name, parameter.label):
-            if not (design.constant and design.names):
-                raise ValueError(
-                    f"{name} has covariates, so name one coefficient, such as "
-                    f"'{parameter.label}:{(design.names or ['Intercept'])[-1]}'"
-                )
-            return part.start, "identity" if name == parameter.label else parameter.link
-    known = [*(parameter.name for parameter in model.family.parameters), *model.names]
-    raise unknown("parameter or coefficient", name, known)

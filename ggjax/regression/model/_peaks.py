@@ -12,8 +12,9 @@ from ggjax.families._gpd_standard import STANDARD
 from ggjax.regression.design._frame import Frame
 from ggjax.regression.design._messages import counted, refuse_rows
 from ggjax.regression.design._processes import Processes
+from ggjax.regression.model._exceedances import Exceedances
 from ggjax.regression.model._extremes import SCALE, XI, XI_RANGE, irregular_xi
-from ggjax.regression.model._family import Exceedances, Family, LMoments, Nesting
+from ggjax.regression.model._family import Family, LMoments, Nesting
 from ggjax.regression.model._l_moments import pareto_from
 from ggjax.regression.model._lifetimes import placed
 from ggjax.regression.model._model import Model

@@ -19,7 +19,7 @@ from ggjax.regression.design._response import Response, ResponseFormula
 from ggjax.regression.design._rewriting import is_row_wise
 from ggjax.regression.design._table import with_column
 from ggjax.regression.model._build import Specification, build_model
-from ggjax.regression.model._family import Exceedances
+from ggjax.regression.model._exceedances import Exceedances
 from ggjax.regression.model._model import Counts, Model
 from ggjax.regression.model._storage import model_from_state, model_to_state
 

@@ -9,8 +9,9 @@ from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
 from ggjax.regression.design._table import table_from_state, table_to_state
 from ggjax.regression.model._background import is_life_table
+from ggjax.regression.model._exceedances import Exceedances
 from ggjax.regression.model._families import declared
-from ggjax.regression.model._family import Exceedances, Family, Structure
+from ggjax.regression.model._family import Family, Structure
 from ggjax.regression.model._model import Counts, Model, Terms
 from ggjax.regression.model._peaks import Peaks
 from ggjax.regression.model._spline import Spline

@@ -1,0 +1,61 @@
+"""The options that bring in what is known from outside the study: rates and counts."""
+
+from pathlib import Path
+
+import click
+import pandas as pd
+
+import ggjax
+from ggjax.cli import _data
+from ggjax.cli._request import Request
+from ggjax.life_tables import LifeTable
+from ggjax.tables._read import RawTable
+from ggjax.tables._text import fold
+
+_COUNTS = ("start", "stop", "n", "r")
+
+
+def read_background(request: Request, table: RawTable, names: list[str]) -> str | LifeTable | None:
+    """A column of the data, or failing that, a life table from a file or a bundled data set."""
+    if (source := request.background) is None:
+        return None
+    if table.find(source):
+        unused = {"--match": request.match, "--all-cause": request.all_cause}
+        unused["--time-unit"] = request.time_unit is not None and request.discount is None
+        for option in filter(unused.get, unused):
+            raise click.UsageError(f"{option} needs a life table, but {source!r} is a column.")
+        return _data.spelling(source, names)
+    is_file = Path(source).expanduser().exists()
+    if not is_file and source.lower() not in ggjax.datasets.names():
+        raise ValueError(
+            f"--background {source!r} is not a column of the data, a file or us_life_table."
+        )
+    if request.time_unit is None:
+        raise click.UsageError("A life table needs --time-unit: days, weeks, months or years.")
+    rates = Path(source).expanduser() if is_file else ggjax.datasets.load(source.lower())
+    sheet = {} if request.background_sheet is None else {"sheet": request.background_sheet}
+    state = LifeTable(rates, request.time_unit, **sheet).to_state()
+    columns = state["columns"]
+    for dimension, name in request.match.items():
+        if not (found := [each for each in columns if fold(each) == fold(dimension)]):
+            raise ValueError(
+                f"--match names {dimension!r}, but the life table has only {', '.join(columns)}. "
+                "Write the table's name first, as in age=age_at_entry."
+            )
+        columns[found[0]] = name
+    for dimension, name in columns.items():
+        if not table.find(name):
+            raise ValueError(
+                f"The life table needs each row's {dimension}, and the data have no column "
+                f"{name!r}. Name one with --match {dimension}=COLUMN."
+            )
+        columns[dimension] = _data.spelling(name, names)
+    return LifeTable.from_state(state)
+
+
+def read_external(request: Request, data: pd.DataFrame) -> pd.DataFrame | None:
+    if request.external is None:
+        return None
+    table = _data.open_beside(request.external, request)
+    shared = [name for name in data if fold(name) not in _COUNTS and table.find(name)]
+    return _data.select_like(table, [*_COUNTS, *shared], data[shared])
