@@ -25,7 +25,7 @@ def with_terms(table: pd.DataFrame, name: str = "term") -> pd.DataFrame:
 
 def uncertainty(fit: FittedModel) -> dict[str, pd.DataFrame]:
     """The coefficients' covariance, and the lower triangular L for which L·Lᵀ is that."""
-    root, terms = covariance_root(fit), fit.coefficient_draws(1).columns
+    root, terms = covariance_root(fit), fit.coefficients.index
     varying = np.flatnonzero(root.any(axis=1))
     # From the root, since the covariance squares its condition number and may be singular.
     upper = np.linalg.qr(root[varying].T).R

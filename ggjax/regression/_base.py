@@ -17,6 +17,7 @@ from ggjax.regression.model._model import Model
 from ggjax.regression.model._storage import model_from_format_1, model_from_state, model_to_state
 from ggjax.regression.prediction import _effects
 from ggjax.regression.prediction._laws import Laws
+from ggjax.regression.prediction._request import check_count
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _FORMAT = 2
@@ -27,6 +28,11 @@ class FittedModel(Predicting):
 
     def __init__(self, model: Model) -> None:
         self._model = model
+
+    @property
+    @abstractmethod
+    def coefficients(self) -> pd.Series:
+        """The estimates, in the user's units."""
 
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -161,6 +167,7 @@ class FittedModel(Predicting):
         """
         rows = self._model.data if newdata is None else self._rows(newdata)[0]
         shape = (whole_number("replicates", replicates), len(rows))
+        check_count("replicates", *shape, "row")
         accrued = np.random.default_rng(seed).exponential(size=shape)
         with np.errstate(all="ignore"):
             return self._since_entry(self._laws(rows), rows).time_at(-accrued[..., None])[..., 0]

@@ -3,7 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import numpy as np
@@ -19,6 +19,7 @@ from ggjax.regression.design._messages import check_level, counted
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._model import Model
 from ggjax.regression.prediction._cautions import curve_cautions
+from ggjax.regression.prediction._request import check_count
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _PRIOR_ARRAYS = ("mean", "sd", "default", "centring", "uncentring")
@@ -154,6 +155,13 @@ class BayesFit(FittedModel):
         table[["r_hat", "ess"]] = self._mixing.to_numpy()[-len(table) :]
         return table.set_axis(pd.Index(self._groups.labels, name=self._groups.column))
 
+    def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """At most so many posterior draws, one a row, with a column for each row of `summary`."""
+        table = super().coefficient_draws(draws, seed)
+        if self._groups is not None:
+            table[FRAILTY_SD] = self._flat("frailty_sd")[self._chosen_draws(draws, seed), 0]
+        return table
+
     def hazard_shapes(self, newdata: Any = None) -> pd.DataFrame:
         """The posterior probability of each shape of the hazard.
 
@@ -190,7 +198,8 @@ class BayesFit(FittedModel):
         Without `newdata` they are for the fitted rows, and later than any delayed entry.
         """
         rows = self._model.data if newdata is None else self._rows(newdata)[0]
-        found = self._unknowns(whole_number("draws", draws), seed)
+        check_count("draws", whole_number("draws", draws), len(rows), "row")
+        found = self._unknowns(draws, seed)
         repeat = np.arange(draws) % len(found.coefficients)
         frailties = None if found.frailties is None else found.frailties[repeat]
         found = found._replace(coefficients=found.coefficients[repeat], frailties=frailties)
@@ -201,10 +210,9 @@ class BayesFit(FittedModel):
     ) -> np.ndarray:
         """As `posterior_predictive`, but under draws from the priors."""
         rows = self._model.data if newdata is None else self._rows(newdata)[0]
+        check_count("draws", whole_number("draws", draws), len(rows), "row")
         with jax.enable_x64(True):
-            coefficients, sd = draw_from(
-                self._priors(), self._model.fixed, whole_number("draws", draws), seed
-            )
+            coefficients, sd = draw_from(self._priors(), self._model.fixed, draws, seed)
         if self._groups is None:
             return self._responses(rows, Draws(coefficients), seed)
         normal = _generator(seed, 2).standard_normal((draws, len(self._groups.labels) + 1))
@@ -281,6 +289,11 @@ class BayesFit(FittedModel):
 
     def _linearised(self, marginal: bool) -> Draws:
         raise ValueError("interval='delta' is for ggjax.fit; a posterior's interval is its draws'")
+
+    def _profile(self, level: float) -> NoReturn:
+        raise ValueError(
+            "interval='profile' is for ggjax.fit; a posterior's interval is its draws'"
+        )
 
     def _at_estimate(self) -> Draws:
         if self._groups is None:

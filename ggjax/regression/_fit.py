@@ -1,5 +1,6 @@
 """Maximum likelihood in one line, and its result."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,10 +11,11 @@ import pandas as pd
 
 from ggjax.regression._base import FittedModel
 from ggjax.regression._method import Method
+from ggjax.regression._uncertainty import Uncertainty, computing, standard_normals
 from ggjax.regression.design._messages import check_level, counted, warn
 from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.estimation._l_moments import DRAWS, bootstrap
-from ggjax.regression.model._blocks import blas_threads_for
+from ggjax.regression.estimation._profile import UNFOLLOWED, Profile
 from ggjax.regression.model._build import Specification
 from ggjax.regression.model._family import from_link
 from ggjax.regression.model._model import Model
@@ -21,7 +23,7 @@ from ggjax.regression.model._naming import coefficient_named
 from ggjax.regression.prediction._cautions import curve_cautions
 from ggjax.regression.prediction._dual import Dual
 from ggjax.regression.prediction._intervals import normal_reach
-from ggjax.regression.prediction._request import read_points
+from ggjax.regression.prediction._request import check_count
 from ggjax.regression.prediction._scenario import Draws
 
 SUMMARY_COLUMNS = ("estimate", "se", "lower", "upper")
@@ -117,59 +119,46 @@ class Fit(FittedModel):
         position, link = coefficient_named(self._model, name)
         if not self._model.free[position]:
             raise ValueError(f"{name} is fixed, so it has no interval")
-        with jax.enable_x64(True), blas_threads_for(self.df):
+        with computing(self._model):
             ends = self._profile(level).of_coefficient(position)
+        if np.isnan(ends).any():
+            warn(UNFOLLOWED)
         lower, upper = from_link(link, ends)
         return float(lower), float(upper)
 
     def profile_return_level(
         self, newdata: Any = None, *, periods: Any, level: float = 0.95
     ) -> pd.DataFrame:
-        """Return levels as `predict` gives them, but with profile-likelihood intervals.
+        """`predict` of "return_level", with `interval="profile"`.
 
         For a lifetime family, the period T gives the quantile at 1 - 1/T.
         """
-        table = self.predict(newdata, "return_level", periods=periods, level=None)
-        points = read_points(self._model, "periods", periods)
-        rows, _ = self._rows(newdata)
-        matrices = self._model.matrices_for(rows)
-        with jax.enable_x64(True), blas_threads_for(self.df):
-            profile = self._profile(level)
-            table[["lower", "upper"]] = [
-                profile.of_quantile(matrices, row, -math.log(period) - self._log_rate()[0])
-                for row in range(len(rows))
-                for period in points
-            ]
-        if self._model.exceedances is not None:  # the law says nothing of lower levels
-            table["lower"] = table["lower"].clip(lower=self.exceedances["threshold"])
-        return table
+        options = {"periods": periods, "level": level, "interval": "profile"}
+        return self.predict(newdata, "return_level", **options)
 
-    def _profile(self, level: float) -> Any:
-        from ggjax.regression.estimation._profile import Profile  # SciPy is slow to import
+    @functools.cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(
+            self._model, self._coefficients, self._root, self._robust, self.converged
+        )
 
+    @property
+    def _robust(self) -> bool:
+        return "sandwich" in self._errors
+
+    def _profile(self, level: float) -> Profile:
         check_level(level)
         self._needs_likelihood("a profile interval needs")
-        if not self.converged:
-            raise ValueError("a profile interval needs a fit that converged")
-        if self._model.counts.rows > len(self._model.data):
-            raise ValueError("a profile interval needs all the rows in one process")
-        for edge in self._model.family.boundaries:
-            part = self._model.slices[self._model.family.position(edge.parameter)]
-            if not np.isfinite(self._coefficients[part]).all():
-                raise ValueError(
-                    f"{edge.parameter} is on its boundary; take profile intervals from "
-                    f"{edge.instead}"
-                )
-        return Profile(self._model, self._coefficients, level)
+        return self._uncertainty.profile(level)
 
     def _point(self) -> np.ndarray:
         return self._coefficients
 
     def _draws(self, count: int, seed: int) -> np.ndarray:
+        check_count("draws", count, len(self._coefficients), "coefficient")
         if self.method == "lmoments":
             return bootstrap(self._model, count, seed)
-        normal = standard_normals(count, self._root.shape[1], seed)[0]
-        return self._coefficients + normal @ self._root.T
+        return self._uncertainty.draws(count, seed)
 
     def _log_rate(self) -> tuple[float, float]:
         """For peaks, the log of their number a year, and its binomial standard error."""
@@ -245,12 +234,6 @@ def wald_figures(
     se = np.where(free & np.isfinite(estimate), np.linalg.norm(root, axis=-1), np.nan)
     reach = normal_reach(level) * se
     return np.stack([estimate, se, estimate - reach, estimate + reach], axis=-1)
-
-
-def standard_normals(count: int, size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """What a seed draws for so many free coefficients, and for the rate of peaks."""
-    of_coefficients, of_rate = np.random.default_rng(seed), np.random.default_rng([seed, 1])
-    return of_coefficients.standard_normal((count, size)), of_rate.standard_normal(count)
 
 
 def fit(

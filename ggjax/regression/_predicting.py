@@ -10,15 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ggjax.regression._each_group import progress
+from ggjax.regression._uncertainty import computing
 from ggjax.regression.design._frame import read_weights
-from ggjax.regression.design._messages import check_level, refuse_rows, unknown, warn
+from ggjax.regression.design._messages import check_level, collected, refuse_rows, unknown, warn
 from ggjax.regression.design._table import as_table, select, with_column
+from ggjax.regression.estimation._profile import UNFOLLOWED, Profile
 from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._model import Model
 from ggjax.regression.prediction._explanations import explain
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._predictor import all_draws, prediction_table
+from ggjax.regression.prediction._profiles import MAX_PROFILES, profile_ends
 from ggjax.regression.prediction._request import (
     MAX_LINES,
     MAX_POINTS,
@@ -30,6 +34,8 @@ from ggjax.regression.prediction._request import (
     read_wane,
 )
 from ggjax.regression.prediction._scenario import Draws, population_of, with_waning
+
+_INTERVALS = ("draws", "delta", "profile")
 
 
 class _Options(NamedTuple):
@@ -73,6 +79,10 @@ class Predicting(ABC):
     def _linearised(self, marginal: bool) -> Draws:
         """The estimate, with slopes whose products are its covariance."""
 
+    @abstractmethod
+    def _profile(self, level: float) -> Profile:
+        """The profile likelihood, to make and use inside `computing`."""
+
     @property
     def covariates(self) -> list[str]:
         """The columns that new data must have."""
@@ -97,6 +107,8 @@ class Predicting(ABC):
         all_cause: bool = False,
         discount: float | None = None,
         time_unit: str | None = None,
+        reference: Mapping[str, Any] | None = None,
+        wane: tuple[float, float] | None = None,
     ) -> pd.DataFrame:
         """Predict for each row, or for the population of them, with intervals.
 
@@ -115,19 +127,25 @@ class Predicting(ABC):
             weights: The rows' weights in that average: a column's name, or one value a row. By
                 default the fitted rows have their case weights, and new rows count equally.
             level: The coverage of the interval, or None for no interval.
-            interval: "draws" of the coefficients, or for maximum likelihood, the "delta" method.
+            interval: "draws" of the coefficients; or for maximum likelihood, the "delta" method,
+                which is quickest, or the "profile" likelihood, for at most 10,000 lines.
             draws: How many draws of the coefficients the interval rests on.
             seed: The seed of those draws.
             marginal: Average each row's curve over the law of the frailty.
             all_cause: Count the life table's mortality as well as the excess.
             discount: A yearly rate for "rmst" and "mean": time t counts (1 + discount)^-t.
             time_unit: For `discount`, what the times are in: "days", "weeks", "months" or "years".
+            reference: With `wane`, the covariates' values to whose hazard each row's moves, such
+                as `{"treated": 0}`.
+            wane: (start, stop): between these times each row's log hazard moves linearly to that
+                under `reference`.
 
         Returns:
             A long table: `row` (the label in `newdata`) unless averaged; `time`, `prob` or `period`
             if there is one; and `estimate`, `lower` and `upper`.
         """
-        return self._table(newdata, what, _Options.among(locals()), [{}])
+        options, settings = _Options.among(locals()), _own_and_waned_to(reference, wane)
+        return self._table(newdata, what, options, settings, None, wane)
 
     def contrast(
         self,
@@ -212,8 +230,6 @@ class Predicting(ABC):
             cycle: The length of a cycle, in the response's unit.
             horizon: The time that the cycles must reach.
             draws: How many draws to give beside the estimate. It may be 0.
-            reference: With `wane`, the covariates' values to whose hazard each row's moves.
-            wane: As in `contrast`.
 
         Returns:
             `row` unless averaged; `cycle` (from 1), `start` and `stop`; the `estimate`; and
@@ -222,11 +238,12 @@ class Predicting(ABC):
         model = self._model
         if not model.family.log_time:
             raise ValueError(f"transitions are for lifetimes, not {model.family.name}")
-        if (reference is None) != (wane is None):
-            raise ValueError("wane= and reference= go together")
+        settings = _own_and_waned_to(reference, wane)
         cycle, horizon = (_span(model, *pair) for pair in (("cycle", cycle), ("horizon", horizon)))
-        if (count := math.ceil(horizon / cycle * (1 - 1e-12))) > MAX_POINTS:
-            raise ValueError(f"there would be {count:,} cycles, and the limit is {MAX_POINTS:,}")
+        if (cycles_in := horizon / cycle * (1 - 1e-12)) > MAX_POINTS:
+            shown = f"{math.ceil(cycles_in):,}" if cycles_in < 1e15 else "over 1e15"
+            raise ValueError(f"there would be {shown} cycles, and the limit is {MAX_POINTS:,}")
+        count = max(math.ceil(cycles_in), 1)
         draws, stops = whole_number("draws", draws, 0), cycle * np.arange(1, count + 1)
         rows, weights = self._rows(newdata, weights, all_cause)
         if (cells := count * (1 if average else len(rows)) * (draws + 1)) > 5 * MAX_LINES:
@@ -235,7 +252,6 @@ class Predicting(ABC):
                 f"{5 * MAX_LINES:,}; give fewer rows or draws, or average=True"
             )
         unknowns = self._unknowns(draws or 1000 * self._estimate_from_draws, seed, marginal)
-        settings = [{}] if reference is None else [{}, reference]
         request = Request("transition", stops, None, cycle=cycle, wane=read_wane(model, wane))
         population = self._populations(rows, weights, settings, unknowns, request, all_cause)[0]
         values = all_draws(population, request, average).reshape(population.depth, -1)
@@ -275,25 +291,56 @@ class Predicting(ABC):
         request = replace(request, log_rate=unknowns.log_rate)
         populations = self._populations(
             rows, weights, settings, unknowns, request, options.all_cause
-        )
+        )[: 1 if combine is None else 2]
         if given is not None and options.average and not own_given:
             request = replace(request, given=float(given[0]))
         elif given is not None:
             populations = [replace(each, given=given) for each in populations]
         index = None if options.average else rows.index
+        profiled = level is not None and options.interval == "profile"
+        if profiled:
+            ends = self._profile_ends(populations, request, options, combine)
+            level = None
         table = prediction_table(
             populations, request, index, level, self._estimate_from_draws, combine
         )
+        if profiled:
+            table[["lower", "upper"]] = ends
         explain(model, table, request, level, populations[0], combine)
         return table
 
+    def _profile_ends(
+        self,
+        populations: list[Population],
+        request: Request,
+        options: _Options,
+        combine: np.ufunc | None,
+    ) -> np.ndarray:
+        assert options.level is not None
+        lines = len(request.points) * (1 if options.average else len(populations[0].weights))
+        if lines > MAX_PROFILES:
+            raise ValueError(
+                f"the prediction would have {lines:,} lines; with interval='profile' the limit is "
+                f"{MAX_PROFILES:,}"
+            )
+        with computing(self._model), progress(True, lines, "profiling", "line") as advance:
+            profile = self._profile(options.level)
+            with collected():  # the search passes through laws that are of no concern
+                ends = profile_ends(
+                    profile, populations, request, options.average, combine, advance
+                )
+        if np.isnan(ends).any():
+            warn(UNFOLLOWED)
+        return ends
+
     def _chosen(self, options: _Options) -> Draws:
-        if options.interval not in ("draws", "delta"):
-            raise unknown("kind of interval", options.interval, ("draws", "delta"))
+        if options.interval not in _INTERVALS:
+            raise unknown("kind of interval", options.interval, _INTERVALS)
         count = whole_number("draws", options.draws)
-        if options.level is None:
+        if options.level is not None:
+            check_level(options.level)
+        if options.level is None or options.interval == "profile":
             return self._unknowns(count * self._estimate_from_draws, options.seed, options.marginal)
-        check_level(options.level)
         if options.interval == "delta":
             return self._linearised(options.marginal)
         return self._unknowns(count, options.seed, options.marginal)
@@ -370,6 +417,12 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
     return int(value)
+
+
+def _own_and_waned_to(reference: Any, wane: Any) -> list[Any]:
+    if (reference is None) != (wane is None):
+        raise ValueError("wane= and reference= go together")
+    return [{}] if reference is None else [{}, reference]
 
 
 def _span(model: Model, name: str, value: Any) -> float:

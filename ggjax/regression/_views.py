@@ -49,8 +49,6 @@ __all__ = [
     "warn",
 ]
 
-_ALL_DRAWS = 1 << 40
-
 
 class Traits(NamedTuple):
     """What kind of fit this is.
@@ -132,7 +130,7 @@ def covariance_root(fit: FittedModel) -> np.ndarray:
     if isinstance(fit, Fit):
         root = fit._root
     else:
-        draws = fit.coefficient_draws(_ALL_DRAWS).to_numpy()
+        draws = fit._uncertain_coefficients()
         root = (draws - draws.mean(axis=0)).T / np.sqrt(len(draws) - 1)
     return np.where((fit._model.free & np.isfinite(fit._point()))[:, None], root, 0.0)
 

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals for a coefficient or a quantile.
+"""Profile-likelihood intervals for any function of the coefficients.
 
 The quantity is not held exactly, but pulled toward a target by a quadratic penalty. The penalised
 maximum is still the exact constrained one for the value that it reaches, so it lies on the profile,
@@ -6,206 +6,220 @@ and the search avoids the narrow curved valley that an exact constraint on a ret
 """
 
 import functools
+import math
+import statistics
 from collections.abc import Callable
-from typing import Any
 
-import jax
 import numpy as np
-import scipy.optimize
-import scipy.special
 
-from ggjax.families import _defaults
-from ggjax.families._law import Law
-from ggjax.regression.design._design import Matrix
-from ggjax.regression.design._messages import warn
-from ggjax.regression.estimation._climb import Ascent, climb, covariance_root
-from ggjax.regression.estimation._kernels import Derivatives, row_derivatives
+from ggjax.regression.estimation._chart import Estimates
+from ggjax.regression.estimation._climb import Ascent, climb
 from ggjax.regression.estimation._shape_profile import ShapeProfile, widened
-from ggjax.regression.estimation._surface import Point, Surface
-from ggjax.regression.model._blocks import Job, compiled
-from ggjax.regression.model._model import Model, block_diagonal
+from ggjax.regression.estimation._surface import Point
+from ggjax.regression.estimation._unknowns import WholeSurface
 
-# A quantity at z, as a Point: its value, gradient and Hessian.
-Quantity = Callable[[np.ndarray], Point]
+# From lines of the coefficients, and changes in the log rate of peaks, to a value for each.
+Quantity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
+UNFOLLOWED = "the profile likelihood could not be followed to an end of the interval (NaN)"
 _STIFFNESS = 10.0  # the penalty's curvature, as a multiple of the profile's at its top
 _FARTHEST = 200.0  # standard errors; an end beyond this is taken to be open
-
-
-class _WithRate:
-    """A surface with one more coordinate: the change in the log odds that a row is a peak."""
-
-    def __init__(self, model: Model, coefficients: np.ndarray) -> None:
-        self._peaks = Surface(model, coefficients)
-        self.steps, self.size = np.pad(self._peaks.steps, ((0, 0), (0, 1))), self._peaks.size + 1
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._peaks, name)
-
-    def coefficients(self, z: np.ndarray) -> np.ndarray:
-        return self._peaks.coefficients(z[:-1])
-
-    def log_rate_change(self, z: np.ndarray) -> tuple[float, float, float]:
-        """The log of the rate over its estimate, and its two derivatives in that coordinate."""
-        counts = self.model.exceedances
-        share = counts.peaks / counts.observations
-        change = -np.log1p((1 - share) * np.expm1(-z[-1]))
-        now = share * np.exp(change)
-        return change, 1 - now, -now * (1 - now)
-
-    def __call__(self, z: np.ndarray) -> Point:
-        point, counts = self._peaks(z[:-1]), self.model.exceedances
-        total, others = counts.observations, counts.observations - counts.peaks
-        change, slope, bend = np.multiply(self.log_rate_change(z), total / self.mean_weight)
-        hessian = np.pad(point.hessian, (0, 1))
-        hessian[-1, -1] = bend if others else -1.0  # with every row a peak, the rate stays put
-        lost = others / self.mean_weight
-        gradient = np.append(point.gradient, slope - lost)
-        return Point(z, point.value + change - lost * z[-1], gradient, hessian)
+_STRAIGHT = 4.0  # standard errors, beyond which a prediction is followed on a log scale
+_DIFFERENCE = 3e-4
+_MOST_CROSSED = 60  # coordinates; with more, the search does without the quantity's curvature
 
 
 class Profile:
-    """The values of a quantity at which the best likelihood stays within reach of the maximum."""
+    """The values of a quantity at which the best likelihood stays within reach of the maximum.
 
-    def __init__(self, model: Model, coefficients: np.ndarray, level: float) -> None:
-        kind: Any = Surface if model.exceedances is None else _WithRate
-        self.surface = kind(model, coefficients)
-        self.top = self.surface(np.zeros(self.surface.size))
-        self.reach = scipy.special.ndtri((1 + level) / 2) / np.sqrt(self.surface.mean_weight)
-        self.shape = ShapeProfile.of(self.surface)
+    Use it with x64 on and NumPy's warnings off. An end that cannot be found is NaN.
+
+    Args:
+        scattered: Gives coefficients at about this root of the deviance. The search sets out from
+            them where the estimate is infinite or on a boundary, and so has no slope.
+    """
+
+    def __init__(
+        self, estimates: Estimates, level: float, scattered: Callable[[float], np.ndarray]
+    ) -> None:
+        self.surface = surface = WholeSurface(estimates)
+        self.reach = statistics.NormalDist().inv_cdf((1 + level) / 2)
+        self.shape, self._scattered = ShapeProfile.of(surface), scattered
+        self.stencil = _Stencil(len(surface.top.z))
 
     def of_coefficient(self, position: int) -> np.ndarray:
-        surface = self.surface
-        row, flat = surface.steps[position], np.zeros((surface.size, surface.size))
         unbounded = () if self.shape is None else self.shape.span.unbounded
-        return self._ends(
-            lambda z: Point(z, surface.coefficients(z)[position], row, flat),
-            surface.model.names[position] in unbounded,
-        )
+        opens = self.surface.model.names[position] in unbounded
+        return self._ends(lambda coefficients, _: coefficients[:, position], opens, np.inf)
 
-    def of_quantile(self, matrices: list[Matrix], row: int, log_tail: float) -> np.ndarray:
-        """The interval for the value that one row of `matrices` exceeds with this log chance."""
-        surface, family = self.surface, self.surface.model.family
-        X = block_diagonal([X[[row % len(X)]] for X, _ in matrices])
-        offsets = np.array([offset[row] if np.ndim(offset) else offset for _, offset in matrices])
-        J, fitted = X @ surface.steps, X @ surface.anchor + offsets
-        count, place = len(fitted) + 1, len(family.base.parameters)
-        shapes = (((count,), float), ((len(family.constants),), float))
-        (kernel,) = compiled(Job(_quantile_kernel, family.law, (place,), shapes, True))
+    def of_quantity(self, quantity: Quantity) -> np.ndarray:
+        """It should be on a scale that has no ends, such as the log."""
+        return self._ends(quantity, False, _STRAIGHT)
 
-        def expanded(etas: np.ndarray, log_tail: float) -> Derivatives:
-            point = np.append(etas, log_tail)
-            return Derivatives(*jax.device_get(kernel(point, np.array(family.constants, float))))
+    def _ends(self, quantity: Quantity, opens: bool, straight: float) -> np.ndarray:
+        def at(z: np.ndarray) -> np.ndarray:
+            return quantity(*self.surface.unknowns(z))
 
-        # In the asinh of units of the fitted law, a heavy tail's quantile is nearly linear.
-        located = family.parameters[0].role == "location"
-        centre = fitted[0] if located else expanded(fitted, log_tail / 2).value
-        unit = 1.0 if family.scale is None else np.exp(fitted[family.scale])
-
-        def quantile(z: np.ndarray) -> Point:
-            change, slope, bend = 0.0, 0.0, 0.0
-            if isinstance(surface, _WithRate):
-                change, slope, bend = surface.log_rate_change(z)
-            at = expanded(fitted + J @ z, log_tail - change)
-            whole = np.vstack([J, -slope * (np.arange(len(z)) == len(z) - 1)])
-            second = np.array([[at.second(i, j) for j in range(count)] for i in range(count)])
-            gradient, hessian = at.first(np.arange(count)) @ whole, whole.T @ second @ whole
-            hessian[-1, -1] -= bend * at.first(count - 1)
-            x = (at.value - centre) / unit
-            rate = 1 / (unit * np.hypot(1, x))
-            hessian -= np.outer(gradient, gradient) * x * unit * rate**2
-            return Point(z, np.arcsinh(x), rate * gradient, rate * hessian)
-
-        if not np.isfinite(expanded(fitted, log_tail).value):
-            warn("the quantile is infinite, past the curve's plateau, so it has no interval (NaN)")
+        top = self.surface.top.z
+        around = at(top + self.stencil.offsets)
+        if np.isfinite(around).all() and not self.surface.pinned.any():
+            gradient = self.stencil.expansion(top, around).gradient
+            origins, se = [top, top], self._errors(gradient)[0]
+        elif np.isnan(around[0]):
             return np.full(2, np.nan)
-        ends = centre + unit * np.sinh(self._ends(quantile, False))
-        with np.errstate(over="ignore"):
-            return np.exp(ends) if family.log_time else ends
+        else:
+            origins, se = self._origins(at)
+        if not se > 0:
+            return around[[0, 0]]
+        paths = (_Path(self, at, origin, se, straight, opens) for origin in origins)
+        return np.array([path.end(side) for path, side in zip(paths, (-1, 1), strict=True)])
 
-    def _ends(self, quantity: Quantity, open_at_limit: bool) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            ends = np.array([_Path(self, quantity, open_at_limit).end(side) for side in (-1, 1)])
-        if np.isnan(ends).any():
-            warn("the profile likelihood could not be followed to an end of the interval (NaN)")
-        return ends
+    def _errors(self, gradient: np.ndarray) -> tuple[float, float]:
+        """A quantity's standard errors: by the likelihood, and by the fit's own covariance."""
+        roots = self.surface.curvature_root, self.surface.covariance_root
+        first, second = (float(np.linalg.norm(gradient @ root)) for root in roots)
+        return first, second
+
+    def _origins(self, at: Callable[[np.ndarray], np.ndarray]) -> tuple[list[np.ndarray], float]:
+        """The scattered points with the least and greatest finite values, and a measure of them."""
+        for radius in np.multiply([0.8, 1.3, 2], self.reach):
+            z = self.surface.places_of(self._scattered(radius))
+            # The slopes of a parameter on its boundary are not scattered, yet may matter.
+            z += 0.2 * self.surface.pinned * np.cos(np.arange(z.size) ** 2).reshape(z.shape)
+            values = at(z)
+            if (finite := np.isfinite(values)).sum() > 1:
+                z, values = z[finite], values[finite]
+                return [z[values.argmin()], z[values.argmax()]], float(values.std())
+        return [], 0.0
+
+    def allowed(self, gradient: np.ndarray) -> float:
+        """The root of the deviance at an end. A sandwich stretches it by the quantity's errors."""
+        plain, own = self._errors(gradient)
+        return self.reach * (own / plain if plain > 0 else 1.0)
+
+
+class _Stencil:
+    """Differences, for which all the points go through a prediction at once, as draws do."""
+
+    def __init__(self, size: int) -> None:
+        axes = _DIFFERENCE * np.eye(size)
+        self._pairs = np.tril_indices(size * (size <= _MOST_CROSSED), -1)
+        crossed = axes[self._pairs[0]] + axes[self._pairs[1]]
+        self.offsets = np.vstack([np.zeros(size), axes, -axes, crossed])
+
+    def expansion(self, z: np.ndarray, values: np.ndarray) -> Point:
+        size, (i, j) = len(z), self._pairs
+        ahead, behind, crossed = np.split(values[1:] - values[0], [size, 2 * size])
+        hessian = np.diag(ahead + behind) * (size <= _MOST_CROSSED)
+        hessian[i, j] = hessian[j, i] = crossed - ahead[i] - ahead[j]
+        return Point(z, values[0], (ahead - behind) / (2 * _DIFFERENCE), hessian / _DIFFERENCE**2)
 
 
 class _Path:
-    """The points of the profile, by how many standard errors away the target is."""
+    """The points of the profile, by how many standard errors from the origin the target is."""
 
-    def __init__(self, profile: Profile, quantity: Quantity, open_at_limit: bool) -> None:
-        self.profile, self.quantity, self.open_at_limit = profile, quantity, open_at_limit
-        at_top, root = quantity(profile.top.z), covariance_root(profile.top.hessian)
-        self.estimate, self.se = at_top.value, np.linalg.norm(at_top.gradient @ root)
-        self.surface = profile.surface
-        self.solved = {0.0: Ascent(profile.top, "maximum")}
+    def __init__(
+        self,
+        profile: Profile,
+        quantity: Callable[[np.ndarray], np.ndarray],
+        origin: np.ndarray,
+        se: float,
+        straight: float,
+        open_at_limit: bool,
+    ) -> None:
+        self._profile, self._surface, self._quantity = profile, profile.surface, quantity
+        self._se, self._straight, self._open_at_limit = se, straight, open_at_limit
+        self._origin = origin
+        self._seen: dict[bytes, tuple[Point, Point | None]] = {}
+        around = quantity(origin + profile.stencil.offsets)
+        self._centre = around[0]
+        self._reach = profile.allowed(profile.stencil.expansion(origin, around).gradient)
+        self._solved: dict[float, Ascent] = {}
+        self._infinite: set[float] = set()  # the values that were met within reach
 
     def end(self, side: int) -> float:
-        if self.se == 0:
-            return self.estimate
-        reach = self.profile.reach
-        here, step = 0.0, side * reach / 2
-        while self._fall(here + step) < reach:
+        inside = self._excess(0.0) < 0
+        here, step = 0.0, self._reach * (side if inside else -side) / 2
+        while (self._excess(here + step) < 0) == inside:
             here, step = here + step, step * 1.3
-            if abs(here) > _FARTHEST * reach or self._is_open(here):
+            if not inside and abs(here) > _FARTHEST * self._reach:
+                return -side * np.inf
+            if abs(here) > _FARTHEST * self._reach or self._is_open(here, side):
                 return side * np.inf
-        target = scipy.optimize.brentq(
-            lambda target: self._fall(target) - reach, here, here + step, xtol=1e-7 * reach
-        )
-        if self._is_open(target):
+        target = self._root(here, here + step)
+        if self._is_open(target, side):
             return side * np.inf
-        point, status = self.solved[target]
-        found = status != "stalled" and abs(self._fall(target) / reach - 1) < 1e-3
-        return self.quantity(point.z).value if found else np.nan
+        point, status = self._solved[target]
+        found = status != "stalled" and abs(self._excess(target)) < 1e-3
+        return self._quantity(point.z[None])[0] if found else np.nan
 
-    def _is_open(self, target: float) -> bool:
-        return self.open_at_limit and self.solved[target].status == "outside"
+    def _root(self, a: float, b: float) -> float:
+        import scipy.optimize  # it is slow to import
 
-    def _fall(self, target: float) -> float:
-        """The root of twice the fall in log-likelihood."""
-        if target not in self.solved:
+        def excess(target: float) -> float:
+            return value if abs(value := self._excess(target)) > 1e-8 else 0.0
+
+        return float(scipy.optimize.brentq(excess, a, b, xtol=1e-7 * self._reach))
+
+    def _is_open(self, target: float, side: int) -> bool:
+        at_limit = self._open_at_limit and self._solved[target].status == "outside"
+        return at_limit or side * math.inf in self._infinite
+
+    def _excess(self, target: float) -> float:
+        if target not in self._solved:
             ascent = self._maximise(target)
-            self.solved[target] = ascent._replace(point=self.surface(ascent.point.z))
-        return np.sqrt(2 * max(self.profile.top.value - self.solved[target].point.value, 0))
+            self._solved[target] = ascent._replace(point=self._at(ascent.point.z)[0])
+        return self._depth(self._solved[target].point) - 1
+
+    def _depth(self, point: Point) -> float:
+        """The root of the deviance, as a share of that at an end."""
+        fall = (self._surface.top.value - point.value) * self._surface.mean_weight
+        return math.sqrt(2 * max(fall, 0)) / self._reach
 
     def _maximise(self, target: float) -> Ascent:
-        pulled, shape = functools.partial(self._pulled, target), self.profile.shape
-        # Always from nearer the estimate, so as to stay on its branch of the profile.
-        start = self.solved[max((t for t in self.solved if abs(t) < abs(target)), key=abs)].point
+        pulled, shape = functools.partial(self._pulled, target), self._profile.shape
+        # Always from nearer the origin, so as to stay on its branch of the profile.
+        nearer = max((t for t in self._solved if abs(t) < abs(target)), key=abs, default=None)
+        start = pulled(self._origin if nearer is None else self._solved[nearer].point.z)
         if shape is None:
-            return climb(pulled, pulled(start.z), rough=1e-10)
+            return climb(pulled, start, rough=1e-10)
         low, high = np.multiply(shape.span.interior, 0.99)
-        ascent = climb(pulled, pulled(start.z), rough=1e-10, inside=shape.within(low, high))
+        ascent = climb(pulled, start, rough=1e-10, inside=shape.within(low, high))
         if ascent.status != "outside":
             return ascent
         # The shape has reached the end of its range, and stays there.
         z, reached = ascent.point.z.copy(), shape.shape(ascent.point)
         z[shape.index] += np.clip(reached, low, high) - reached
-        held = climb(pulled, pulled(widened(self.surface, z).z), shape.others, rough=1e-10)
+        others = np.arange(len(z)) != shape.index
+        held = climb(pulled, pulled(widened(self._surface, z).z), others, rough=1e-10)
         return held._replace(status="stalled" if held.status == "stalled" else "outside")
 
+    def _at(self, z: np.ndarray) -> tuple[Point, Point | None]:
+        """The likelihood, and the quantity in standard errors if both are finite."""
+        if (key := z.tobytes()) not in self._seen:
+            point, found = self._surface(z), None
+            if point.value > -np.inf:
+                values = (
+                    self._quantity(z + self._profile.stencil.offsets) - self._centre
+                ) / self._se
+                if self._depth(point) <= 1:
+                    self._infinite.update(values[np.isinf(values)].tolist())
+                if self._straight < np.inf:
+                    values = self._straight * np.arcsinh(values / self._straight)
+                if np.isfinite(values).all():
+                    found = self._profile.stencil.expansion(z, values)
+            self._seen[key] = point, found
+        return self._seen[key]
+
     def _pulled(self, target: float, z: np.ndarray) -> Point:
-        point, at = self.surface(z), self.quantity(z)
-        if point.value == -np.inf or not np.isfinite(at.hessian).all():
+        point, at = self._at(z)
+        if at is None:
             return point._replace(value=-np.inf)
-        miss, slope = (at.value - self.estimate) / self.se - target, at.gradient / self.se
+        miss, slope = at.value - target, at.gradient
+        stiffness = _STIFFNESS / self._surface.mean_weight
         return Point(
             z,
-            point.value - _STIFFNESS * miss**2 / 2,
-            point.gradient - _STIFFNESS * miss * slope,
-            point.hessian - _STIFFNESS * (np.outer(slope, slope) + miss * at.hessian / self.se),
+            point.value - stiffness * miss**2 / 2,
+            point.gradient - stiffness * miss * slope,
+            point.hessian - stiffness * (np.outer(slope, slope) + miss * at.hessian),
         )
-
-
-def _quantile_kernel(law: Law, place: int) -> Callable[..., tuple[Any, ...]]:
-    """`Derivatives` of the quantile, in the linear predictors and then the log upper tail."""
-
-    def quantile_derivatives(point: jax.Array, constants: jax.Array) -> tuple[Any, ...]:
-        def quantile(at: Any) -> jax.Array:
-            arguments = *at[:place], *constants, *at[place:-1]
-            return _defaults.quantile(law, at[-1], *arguments, upper=True)
-
-        return tuple(row_derivatives(quantile, list(point)))
-
-    return quantile_derivatives

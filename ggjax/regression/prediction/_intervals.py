@@ -24,6 +24,18 @@ class Range(NamedTuple):
     high: Any = np.inf
     tail: str | None = None
 
+    def to_line(self, values: np.ndarray) -> np.ndarray:
+        """Rising from -inf to inf over the range: by a logit, a log, or as they are."""
+        values = np.clip(values, self.low, self.high)
+        above = np.log(values - self.low) if np.isfinite(self.low) else values
+        return above - np.log(self.high - values) if np.isfinite(self.high) else above
+
+    def from_line(self, places: np.ndarray) -> np.ndarray:
+        if np.isfinite(self.high):
+            width = self.high - self.low
+            return np.asarray(self.low + np.where(width > 0, width / (1 + np.exp(-places)), 0))
+        return np.asarray(self.low + np.exp(places) if np.isfinite(self.low) else places)
+
     def interval(self, value: np.ndarray, reach: np.ndarray) -> np.ndarray:
         """The ends, for a half-width of `reach` on the quantity's own scale."""
         steps = np.multiply.outer([-1, 1], reach)

@@ -22,11 +22,13 @@ class Predictor(NamedTuple):
 
     Attributes:
         coefficients: (draws, columns), or a `Dual`.
+        part: Where they stand among all the coefficients.
         shifts: A random intercept, (draws, groups), with `groups` giving each row's.
     """
 
     coefficients: Any
     matrix: Matrix
+    part: slice | None = None
     shifts: np.ndarray | None = None
     groups: np.ndarray | None = None
 
@@ -92,6 +94,26 @@ class Population:
         arguments = self._changed(lambda each: each._replace(coefficients=plain(each.coefficients)))
         return replace(self, arguments=arguments)
 
+    def under(self, draws: np.ndarray) -> "Population":
+        """The same rows with other draws of all the coefficients."""
+        arguments = self._changed(lambda each: each._replace(coefficients=draws[:, each.part]))
+        return replace(self, arguments=arguments)
+
+    def only(self, row: int) -> "Population":
+        rows = slice(row, row + 1)
+        return replace(
+            self,
+            arguments=self._changed(lambda each: each.take(rows)),
+            weights=np.ones(1),
+            given=None if self.given is None else self.given[rows],
+            background=self.background and self.background.take(rows),
+        )
+
+    def features(self) -> list[Any]:
+        """What sets the rows apart, but for their background."""
+        keys = [self.given, *(key for each in self.predictors for key in each.features())]
+        return [key for key in keys if key is not None]
+
     def laws(self, rows: slice) -> Laws:
         arguments = self._changed(lambda each: each.take(rows).value())
         given = None if self.given is None else self.given[rows, None]
@@ -114,9 +136,8 @@ class Population:
     def merged(self) -> "Population":
         """The same population with equal rows joined, which makes averages over factors cheap."""
         used = np.flatnonzero(self.weights > 0)
-        keys: list[Any] = [self.given]
-        keys += [key for each in self.predictors for key in each.features()]
-        table = np.array([np.zeros(len(used)), *(k[used] for k in keys if np.size(k) > 1)])
+        keys = (key[used] for key in self.features() if np.size(key) > 1)
+        table = np.array([np.zeros(len(used)), *keys])
         order = np.lexsort(table)
         starts = np.append(True, (np.diff(table[:, order]) != 0).any(axis=0))
         groups = np.full(len(self.weights), -1)

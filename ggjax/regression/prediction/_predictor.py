@@ -11,7 +11,7 @@ import pandas as pd
 from ggjax.regression.prediction._intervals import summarised
 from ggjax.regression.prediction._population import CELLS_AT_ONCE, Population
 from ggjax.regression.prediction._quantities import cells_for, for_population, for_rows
-from ggjax.regression.prediction._request import MAX_LINES, Request
+from ggjax.regression.prediction._request import MAX_LINES, Request, check_count
 
 _LONG_WORK = 1e8  # cells; less than this takes a few seconds at most
 _POINTS_AT_ONCE = 256
@@ -25,6 +25,7 @@ def blocks(
     lines = count * (1 if average else len(populations[0].weights))
     if lines > MAX_LINES:
         raise ValueError(f"the prediction would have {lines:,} lines; the limit is {MAX_LINES:,}")
+    check_count("draws", depth - 1, cells_for(request, 1), "node")
     if average:
         populations = [each.merged() for each in populations]
     step = max(CELLS_AT_ONCE // (depth * cells_for(request, count) // count), 1)

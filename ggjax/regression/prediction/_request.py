@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ggjax.regression.design._messages import listed, unknown
+from ggjax.regression.design._messages import counted, listed, unknown
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._model import Model
 from ggjax.regression.prediction._intervals import Range
 
 MAX_POINTS, MAX_LINES = 100_000, 20_000_000
+MAX_DRAWS, MAX_NUMBERS = 10_000_000, 300_000_000
 POINT_ARGUMENTS = ("times", "probs", "periods")
 # The argument that says where each quantity is wanted, or the one point that it stands for.
 POINTS: dict[str, str | float] = {
@@ -100,6 +101,14 @@ class Request:
         if self.what == "return_level":
             return np.minimum(-np.log(points[None]) - self.log_rate, 0.0)
         return np.log1p(-points[None])
+
+
+def check_count(name: str, count: int, width: int, of: str) -> None:
+    """Refuse so many draws or replicates, each of `width` numbers, as would fill the memory."""
+    if count > (most := min(MAX_DRAWS, MAX_NUMBERS // max(width, 1))):
+        raise ValueError(
+            f"{name} is {count:,}, and with {counted(width, of)} the limit is {most:,}"
+        )
 
 
 def read_points(model: Model, name: str, given: Any) -> np.ndarray:

@@ -42,7 +42,7 @@ def population_of(
     family, law = model.family, model.family.law
     matrices = model.matrices_for(rows)
     pairs = zip(model.slices, matrices, strict=True)
-    predictors = [Predictor(draws.coefficients[:, part], matrix) for part, matrix in pairs]
+    predictors = [Predictor(draws.coefficients[:, part], matrix, part) for part, matrix in pairs]
     if draws.frailties is not None:
         random = {"shifts": draws.frailties, "groups": draws.groups_of(rows)}
         predictors[family.main] = predictors[family.main]._replace(**random)

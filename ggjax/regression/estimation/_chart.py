@@ -1,0 +1,153 @@
+"""Coordinates u, about the maxima of some fits of one model, in which the curvature is 1.
+
+They are triangular in the coefficients, with the least linear first and the baseline's intercept
+last. So they are the same for any units or origins, and for most ways to write one model.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ggjax.regression.estimation._centring import Centring
+from ggjax.regression.estimation._shape_profile import profiled_shape
+from ggjax.regression.estimation._stacks import matvec, triangular_roots, vecmat
+from ggjax.regression.estimation._surface import Surface
+from ggjax.regression.model._model import Model
+
+_FAR_DOWN = -16.0
+
+
+def off_boundary(coefficients: np.ndarray) -> np.ndarray:
+    """With a number at which the likelihood is as good as the same, for each that is -inf."""
+    return np.where(coefficients == -np.inf, _FAR_DOWN, coefficients)
+
+
+class Estimates(NamedTuple):
+    """Some fits of one model. If there are several, none is on a boundary.
+
+    Attributes:
+        roots: Those of the covariances.
+        means: The means of the columns of the formula's own terms, and 0 for other coefficients.
+        robust: Whether the covariances are sandwiches.
+    """
+
+    model: Model
+    coefficients: np.ndarray
+    roots: np.ndarray
+    means: np.ndarray
+    robust: bool
+
+
+class Likelihoods(NamedTuple):
+    """Those of some fits, at the coefficients `estimates + steps @ z`.
+
+    Attributes:
+        expand: From (fits, points z) to the values, gradients and Hessians.
+        model_of: One fit's model.
+        rows: How many rows each has.
+    """
+
+    steps: np.ndarray
+    expand: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
+    model_of: Callable[[int], Model]
+    rows: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, estimate: np.ndarray) -> "Likelihoods":
+        surface = Surface(model, off_boundary(estimate))
+
+        def expand(_: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
+            _, *parts = zip(*map(surface, z), strict=True)
+            return tuple(np.array(each) * surface.mean_weight for each in parts)
+
+        return cls(surface.steps[None], expand, lambda _: model, np.array([model.counts.rows]))
+
+
+def held_at_boundary(model: Model, estimate: np.ndarray) -> np.ndarray:
+    """Which coefficients belong to a parameter that is on its boundary."""
+    ends = [np.isinf(estimate[part]).any() for part in model.slices]
+    return np.repeat(ends, [part.stop - part.start for part in model.slices])
+
+
+class Chart:
+    """Arrays of points have a line for each of `fits`.
+
+    Attributes:
+        order: The coefficient that each coordinate is the last to move.
+        pinned: The coordinates of parameters on a boundary. Their unit is 1 on the link's scale.
+        top: The Hessians at 0.
+        flatness: What each likelihood is divided by: for a sandwich, its mean design effect.
+        spread: Roots of the covariances of u, which is the identity except for a sandwich.
+    """
+
+    def __init__(self, estimates: Estimates, likelihoods: Likelihoods) -> None:
+        model, coefficients, roots, means, robust = estimates
+        self.model, self.likelihoods = model, likelihoods
+        self._anchors, count = off_boundary(coefficients), len(roots)
+        held = held_at_boundary(model, coefficients[0])
+        self.order, signs = _in_order(model, held)
+        self.pinned, size = held[self.order], len(self.order)
+        self.peaks, _, hessian = likelihoods.expand(np.arange(count), np.zeros((count, size)))
+        root = triangular_roots(-hessian, ~held[model.free])
+        turn, triangle = np.linalg.qr((likelihoods.steps[:, self.order] @ root).mT)
+        self._basis = root @ turn * (signs * np.sign(triangle.diagonal(0, 1, 2)))[:, None]
+        self.top = self._basis.mT @ hessian @ self._basis
+        self.flatness, self.spread = np.ones(count), np.tile(np.eye(size), (count, 1, 1))
+        if robust:
+            self._flatten(roots)
+        self._steps = likelihoods.steps @ self._basis
+        self._centring = Centring.of(model, self._anchors, self._steps, means)
+
+    def _flatten(self, roots: np.ndarray) -> None:
+        loose = ~self.pinned
+        steps = (self.likelihoods.steps @ self._basis)[:, self.order[loose]][..., loose]
+        own = np.linalg.solve(steps, roots[:, self.order[loose]])
+        values, vectors = np.linalg.eigh(own @ own.mT)
+        self.flatness = values.mean(axis=1).clip(1e-12)
+        shares = np.sqrt(values.clip(0) / self.flatness[:, None])
+        self.spread[np.ix_(range(len(roots)), loose, loose)] = (
+            vectors * shares[:, None] @ vectors.mT
+        )
+        self._basis[..., loose] *= np.sqrt(self.flatness)[:, None, None]
+
+    def coefficients(self, fits: np.ndarray, u: np.ndarray) -> np.ndarray:
+        straight = u + self._centring.bend(fits, u)
+        if len(self._steps) == 1:
+            return np.asarray(self._anchors + straight @ self._steps[0].T)
+        return np.asarray(self._anchors[fits] + matvec(self._steps[fits], straight))
+
+    def expand(self, fits: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The flattened log-likelihoods less their maxima, with their gradients and Hessians."""
+        straight, basis = u + self._centring.bend(fits, u), self._basis[fits]
+        value, gradient, hessian = self.likelihoods.expand(fits, matvec(basis, straight))
+        gradient, hessian = vecmat(gradient, basis), basis.mT @ hessian @ basis
+        gradient, hessian = self._centring.pulled_back(fits, u, gradient, hessian)
+        value = np.where(self._in_range(fits, u), value - self.peaks[fits], -np.inf)
+        flatness = self.flatness[fits]
+        return value / flatness, gradient / flatness[:, None], hessian / flatness[:, None, None]
+
+    def _in_range(self, fits: np.ndarray, u: np.ndarray) -> np.ndarray:
+        family, inside = self.model.family, np.ones(len(u), bool)
+        if family.shape_range is None or (position := profiled_shape(self.model)) is None:
+            return inside
+        shape = self.coefficients(fits, u)[:, self.model.slices[position].start]
+        low, high = family.shape_range.interior
+        return (low < shape) & (shape < high)
+
+
+def _in_order(model: Model, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The free coefficients from last to first, but for the formula's; and which way is up.
+
+    Up is toward longer lives, so that a seed gives the same draws of time ratios as of hazard's.
+    """
+    family = model.family
+    positions = [i for i in range(len(model.slices) - 1, 0, -1) if i != family.main]
+    positions += dict.fromkeys([family.main, 0])
+    places = np.arange(len(model.names))
+    order = np.concatenate([places[model.slices[i]][::-1] for i in positions])
+    order = order[model.free[order]]
+    order = order[np.argsort(~first[order], kind="stable")]
+    of_hazard = [each.role in ("effect", "other") for each in family.parameters]
+    falls = np.repeat(of_hazard, [part.stop - part.start for part in model.slices]) & ~first
+    return order, np.where(falls[order], -1.0, 1.0)

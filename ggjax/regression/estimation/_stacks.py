@@ -1,0 +1,23 @@
+"""Linear algebra on stacks of small matrices."""
+
+import numpy as np
+
+
+def matvec(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """NumPy's, which it has only from 2.2."""
+    return np.asarray(np.einsum("...ij,...j->...i", matrices, vectors))
+
+
+def vecmat(vectors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return matvec(matrices.mT, vectors)
+
+
+def triangular_roots(curvatures: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Lower triangular roots of the inverses of the `free` blocks, in the identity; or NaN."""
+    identity = np.eye(free.shape[-1])
+    blocks = np.where(free[..., None] & free[..., None, :], curvatures, identity)
+    finite = np.isfinite(blocks).all(axis=(-2, -1), keepdims=True)
+    values = np.linalg.eigvalsh(np.where(finite, blocks, identity))
+    sound = finite & (values[..., :1] > 1e-14 * values[..., -1:])[..., None]
+    backward = np.linalg.cholesky(np.where(sound, blocks, identity)[..., ::-1, ::-1])
+    return np.where(sound, np.linalg.inv(backward).mT[..., ::-1, ::-1], np.nan)
