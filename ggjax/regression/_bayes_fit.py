@@ -291,9 +291,7 @@ class BayesFit(FittedModel):
         raise ValueError("interval='delta' is for ggjax.fit; a posterior's interval is its draws'")
 
     def _profile(self, level: float) -> NoReturn:
-        raise ValueError(
-            "interval='profile' is for ggjax.fit; a posterior's interval is its draws'"
-        )
+        raise ValueError("interval='profile' is for ggjax.fit; a posterior's is from its draws")
 
     def _at_estimate(self) -> Draws:
         if self._groups is None:

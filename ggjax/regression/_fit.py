@@ -138,13 +138,8 @@ class Fit(FittedModel):
 
     @functools.cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(
-            self._model, self._coefficients, self._root, self._robust, self.converged
-        )
-
-    @property
-    def _robust(self) -> bool:
-        return "sandwich" in self._errors
+        robust = "sandwich" in self._errors
+        return Uncertainty(self._model, self._coefficients, self._root, robust, self.converged)
 
     def _profile(self, level: float) -> Profile:
         check_level(level)

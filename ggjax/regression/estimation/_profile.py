@@ -14,6 +14,7 @@ import numpy as np
 
 from ggjax.regression.estimation._chart import Estimates
 from ggjax.regression.estimation._climb import Ascent, climb
+from ggjax.regression.estimation._differences import Stencil
 from ggjax.regression.estimation._shape_profile import ShapeProfile, widened
 from ggjax.regression.estimation._surface import Point
 from ggjax.regression.estimation._unknowns import WholeSurface
@@ -25,8 +26,8 @@ UNFOLLOWED = "the profile likelihood could not be followed to an end of the inte
 _STIFFNESS = 10.0  # the penalty's curvature, as a multiple of the profile's at its top
 _FARTHEST = 200.0  # standard errors; an end beyond this is taken to be open
 _STRAIGHT = 4.0  # standard errors, beyond which a prediction is followed on a log scale
-_DIFFERENCE = 3e-4
-_MOST_CROSSED = 60  # coordinates; with more, the search does without the quantity's curvature
+_MOST_TARGETS, _CLOSE, _ROUGH = 50, 3e-4, 1e-8
+_LINKED = -16.0, 12.0  # as good as the ends of a logit or a log
 
 
 class Profile:
@@ -45,11 +46,30 @@ class Profile:
         self.surface = surface = WholeSurface(estimates)
         self.reach = statistics.NormalDist().inv_cdf((1 + level) / 2)
         self.shape, self._scattered = ShapeProfile.of(surface), scattered
-        self.stencil = _Stencil(len(surface.top.z))
+        self.limits = self._limits()
+
+    def _limits(self) -> np.ndarray:
+        """The least and greatest z: for a shape, and for a parameter that has a boundary."""
+        surface, family = self.surface, self.surface.model.family
+        limits = np.outer([-1, 1], np.full(len(surface.top.z), np.inf))
+        if (shape := self.shape) is not None:
+            limits[:, shape.index] = np.multiply(shape.span.interior, 0.99) - shape.shape(
+                surface.top
+            )
+        for boundary in family.boundaries:
+            position = family.position(boundary.parameter)
+            if (place := surface.model.intercept(position)) is not None and surface.model.free[
+                place
+            ]:
+                mean = surface.model.column_means[position] @ surface.anchor
+                limits[:, surface.parts[position].start] = np.subtract(_LINKED, mean)
+        return np.array([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
 
     def of_coefficient(self, position: int) -> np.ndarray:
         unbounded = () if self.shape is None else self.shape.span.unbounded
-        opens = self.surface.model.names[position] in unbounded
+        model = self.surface.model
+        edges = (model.family.position(each.parameter) for each in model.family.boundaries)
+        opens = model.names[position] in unbounded or position in map(model.intercept, edges)
         return self._ends(lambda coefficients, _: coefficients[:, position], opens, np.inf)
 
     def of_quantity(self, quantity: Quantity) -> np.ndarray:
@@ -60,11 +80,10 @@ class Profile:
         def at(z: np.ndarray) -> np.ndarray:
             return quantity(*self.surface.unknowns(z))
 
-        top = self.surface.top.z
-        around = at(top + self.stencil.offsets)
+        top, stencil = self.surface.top.z, Stencil(self.surface.top)
+        around = at(stencil.points)
         if np.isfinite(around).all() and not self.surface.pinned.any():
-            gradient = self.stencil.expansion(top, around).gradient
-            origins, se = [top, top], self._errors(gradient)[0]
+            origins, se = [top, top], self._errors(stencil.expansion(around).gradient)[0]
         elif np.isnan(around[0]):
             return np.full(2, np.nan)
         else:
@@ -98,23 +117,6 @@ class Profile:
         return self.reach * (own / plain if plain > 0 else 1.0)
 
 
-class _Stencil:
-    """Differences, for which all the points go through a prediction at once, as draws do."""
-
-    def __init__(self, size: int) -> None:
-        axes = _DIFFERENCE * np.eye(size)
-        self._pairs = np.tril_indices(size * (size <= _MOST_CROSSED), -1)
-        crossed = axes[self._pairs[0]] + axes[self._pairs[1]]
-        self.offsets = np.vstack([np.zeros(size), axes, -axes, crossed])
-
-    def expansion(self, z: np.ndarray, values: np.ndarray) -> Point:
-        size, (i, j) = len(z), self._pairs
-        ahead, behind, crossed = np.split(values[1:] - values[0], [size, 2 * size])
-        hessian = np.diag(ahead + behind) * (size <= _MOST_CROSSED)
-        hessian[i, j] = hessian[j, i] = crossed - ahead[i] - ahead[j]
-        return Point(z, values[0], (ahead - behind) / (2 * _DIFFERENCE), hessian / _DIFFERENCE**2)
-
-
 class _Path:
     """The points of the profile, by how many standard errors from the origin the target is."""
 
@@ -129,85 +131,87 @@ class _Path:
     ) -> None:
         self._profile, self._surface, self._quantity = profile, profile.surface, quantity
         self._se, self._straight, self._open_at_limit = se, straight, open_at_limit
-        self._origin = origin
+        stencil = Stencil(self._surface(origin))
+        around = quantity(stencil.points)
+        self._origin, self._centre = origin, around[0]
+        self._reach = profile.allowed(stencil.expansion(around).gradient)
         self._seen: dict[bytes, tuple[Point, Point | None]] = {}
-        around = quantity(origin + profile.stencil.offsets)
-        self._centre = around[0]
-        self._reach = profile.allowed(profile.stencil.expansion(origin, around).gradient)
-        self._solved: dict[float, Ascent] = {}
         self._infinite: set[float] = set()  # the values that were met within reach
 
     def end(self, side: int) -> float:
-        inside = self._excess(0.0) < 0
-        here, step = 0.0, self._reach * (side if inside else -side) / 2
-        while (self._excess(here + step) < 0) == inside:
-            here, step = here + step, step * 1.3
-            if not inside and abs(here) > _FARTHEST * self._reach:
-                return -side * np.inf
-            if abs(here) > _FARTHEST * self._reach or self._is_open(here, side):
-                return side * np.inf
-        target = self._root(here, here + step)
-        if self._is_open(target, side):
-            return side * np.inf
-        point, status = self._solved[target]
-        found = status != "stalled" and abs(self._excess(target)) < 1e-3
-        return self._quantity(point.z[None])[0] if found else np.nan
+        """Newton's method on the root of the deviance, whose slope the penalty gives."""
+        inner, outer, start = -math.inf, math.inf, self._origin  # targets, times `side`
+        target = step = self._reach / 2 * (self._depth(self._at(start)[0]) < 1)
+        for _ in range(_MOST_TARGETS):
+            ascent = self._maximise(side * target, start)
+            point, at = self._at(ascent.point.z)
+            if at is None:
+                break
+            depth, here = self._depth(point), side * at.value
+            limited = self._open_at_limit and ascent.status == "outside"
+            if side * math.inf in self._infinite or (limited and depth < 1 + _CLOSE):
+                return side * math.inf
+            lag = target - here
+            further = (1 - depth) * depth * self._reach**2 / (_STIFFNESS * lag) if lag else math.inf
+            if abs(depth - 1) < _CLOSE:
+                found = ascent.status != "stalled" and abs(further) < 0.1
+                return self._value(side * (here + further)) if found else math.nan
+            inner, outer = (target, outer) if depth < 1 else (inner, target)
+            if depth < 1.1:  # never from far outside, so as to stay on the estimate's branch
+                start = point.z
+            step = max(1.3 * step, self._reach / 2)
+            move = further + lag * (1 / depth - 1) if lag > 0 and depth else math.inf
+            target += math.copysign(min(abs(move), step), 1 - depth)
+            target = target if inner < target < outer else (inner + outer) / 2
+            if abs(target) > _FARTHEST * self._reach:
+                return side * math.copysign(math.inf, target)
+            if outer - inner < 1e-5:
+                break
+        return math.nan
 
-    def _root(self, a: float, b: float) -> float:
-        import scipy.optimize  # it is slow to import
-
-        def excess(target: float) -> float:
-            return value if abs(value := self._excess(target)) > 1e-8 else 0.0
-
-        return float(scipy.optimize.brentq(excess, a, b, xtol=1e-7 * self._reach))
-
-    def _is_open(self, target: float, side: int) -> bool:
-        at_limit = self._open_at_limit and self._solved[target].status == "outside"
-        return at_limit or side * math.inf in self._infinite
-
-    def _excess(self, target: float) -> float:
-        if target not in self._solved:
-            ascent = self._maximise(target)
-            self._solved[target] = ascent._replace(point=self._at(ascent.point.z)[0])
-        return self._depth(self._solved[target].point) - 1
+    def _value(self, errors: float) -> float:
+        if self._straight < math.inf:
+            errors = self._straight * np.sinh(errors / self._straight)
+        return float(self._centre + self._se * errors)
 
     def _depth(self, point: Point) -> float:
         """The root of the deviance, as a share of that at an end."""
         fall = (self._surface.top.value - point.value) * self._surface.mean_weight
         return math.sqrt(2 * max(fall, 0)) / self._reach
 
-    def _maximise(self, target: float) -> Ascent:
-        pulled, shape = functools.partial(self._pulled, target), self._profile.shape
-        # Always from nearer the origin, so as to stay on its branch of the profile.
-        nearer = max((t for t in self._solved if abs(t) < abs(target)), key=abs, default=None)
-        start = pulled(self._origin if nearer is None else self._solved[nearer].point.z)
-        if shape is None:
-            return climb(pulled, start, rough=1e-10)
-        low, high = np.multiply(shape.span.interior, 0.99)
-        ascent = climb(pulled, start, rough=1e-10, inside=shape.within(low, high))
-        if ascent.status != "outside":
-            return ascent
-        # The shape has reached the end of its range, and stays there.
-        z, reached = ascent.point.z.copy(), shape.shape(ascent.point)
-        z[shape.index] += np.clip(reached, low, high) - reached
-        others = np.arange(len(z)) != shape.index
-        held = climb(pulled, pulled(widened(self._surface, z).z), others, rough=1e-10)
-        return held._replace(status="stalled" if held.status == "stalled" else "outside")
+    def _maximise(self, target: float, z: np.ndarray) -> Ascent:
+        """A coordinate that reaches the end of its range stays there, and the status says so."""
+        pulled, (low, high) = functools.partial(self._pulled, target), self._profile.limits
+        free = (low < z) & (z < high)
+        to_try = ~free
+
+        def inside(z: np.ndarray) -> bool:
+            return bool(((low <= z) & (z <= high))[free].all())
+
+        while True:
+            point, status = climb(pulled, pulled(z), free, rough=_ROUGH, inside=inside)
+            z = point.z.clip(low, high)
+            inward = to_try & (np.where(z == low, 1, -1) * point.gradient > 0)
+            if status == "outside":
+                free, z = free & (z == point.z), widened(self._surface, z).z
+            elif inward.any():
+                free, to_try = free | inward, to_try & ~inward
+            else:
+                return Ascent(point, status if free.all() or status == "stalled" else "outside")
 
     def _at(self, z: np.ndarray) -> tuple[Point, Point | None]:
         """The likelihood, and the quantity in standard errors if both are finite."""
         if (key := z.tobytes()) not in self._seen:
             point, found = self._surface(z), None
             if point.value > -np.inf:
-                values = (
-                    self._quantity(z + self._profile.stencil.offsets) - self._centre
-                ) / self._se
+                stencil = Stencil(point)
+                values = (self._quantity(stencil.points) - self._centre) / self._se
                 if self._depth(point) <= 1:
                     self._infinite.update(values[np.isinf(values)].tolist())
                 if self._straight < np.inf:
                     values = self._straight * np.arcsinh(values / self._straight)
                 if np.isfinite(values).all():
-                    found = self._profile.stencil.expansion(z, values)
+                    found = stencil.expansion(values)
             self._seen[key] = point, found
         return self._seen[key]
 

@@ -25,7 +25,7 @@ def blocks(
     lines = count * (1 if average else len(populations[0].weights))
     if lines > MAX_LINES:
         raise ValueError(f"the prediction would have {lines:,} lines; the limit is {MAX_LINES:,}")
-    check_count("draws", depth - 1, cells_for(request, 1), "node")
+    check_count("draws", depth - 1, cells_for(request, 1), "quadrature point")
     if average:
         populations = [each.merged() for each in populations]
     step = max(CELLS_AT_ONCE // (depth * cells_for(request, count) // count), 1)

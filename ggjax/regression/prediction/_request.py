@@ -106,9 +106,8 @@ class Request:
 def check_count(name: str, count: int, width: int, of: str) -> None:
     """Refuse so many draws or replicates, each of `width` numbers, as would fill the memory."""
     if count > (most := min(MAX_DRAWS, MAX_NUMBERS // max(width, 1))):
-        raise ValueError(
-            f"{name} is {count:,}, and with {counted(width, of)} the limit is {most:,}"
-        )
+        reason = f" with {counted(width, of)}" * (most < MAX_DRAWS)
+        raise ValueError(f"{name} is {count:,}, and{reason} the limit is {most:,}")
 
 
 def read_points(model: Model, name: str, given: Any) -> np.ndarray:
