@@ -10,6 +10,7 @@ import pandas as pd
 from ggjax.regression.design._grouping import group_named
 from ggjax.regression.design._messages import collected, warn
 
+WORTH_A_BATCH = 12  # groups; fewer are done sooner than a batch is compiled or loaded
 _SAMPLE = 5
 
 

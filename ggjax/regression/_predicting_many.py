@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ggjax.regression._group_draws import GroupUncertainty
 from ggjax.regression._each_group import Outcome, first_success, progress, warn_of
 from ggjax.regression._fit import Fit
 from ggjax.regression._predicting import whole_number
@@ -15,7 +16,7 @@ from ggjax.regression._uncertainty import standard_normals
 from ggjax.regression.design._grouping import Runs, places_among
 from ggjax.regression.design._messages import check_level
 from ggjax.regression.model._build import TABLE_WORK
-from ggjax.regression.prediction._groups import Estimates, Noise, group_figures
+from ggjax.regression.prediction._groups import group_figures
 from ggjax.regression.prediction._request import MAX_LINES, POINT_ARGUMENTS, Request
 
 _FIGURES = ["estimate", "lower", "upper"]
@@ -66,11 +67,12 @@ def predict_groups(
     apart = np.flatnonzero(wanted & ~together).tolist()
     if apart and not together.any() and (error := first_success(alone, apart).error):
         raise error
-    figures, said = np.full((3, sizes.sum(), count), np.nan), {}
+    figures = np.full((3, sizes.sum(), count), np.nan)
+    said: dict[int, str] = {}
     with progress(True, sizes.sum(), "predicting", "row") as advance:
         if together.any():
             chosen = output.spread(together)
-            figures[:, chosen] = _together(
+            figures[:, chosen], said = _together(
                 results, example, lines, chosen, request, options, advance
             )
         for group in apart:
@@ -157,7 +159,7 @@ def _together(
     request: Request,
     options: dict[str, Any],
     advance: Callable[[int], None],
-) -> np.ndarray:
+) -> tuple[np.ndarray, dict[int, str]]:
     pool, level, rows = results.pool, options["level"], lines.rows[chosen]
     assert pool is not None
     model, matrices = pool.model, pool.model.matrices
@@ -167,15 +169,18 @@ def _together(
             matrices = model.matrices_for(lines.table.take(used))
     if (given := example._given(pd.DataFrame(index=[0]), options.get("given"), False)) is not None:
         request = dataclasses.replace(request, given=float(given[0]))
-    count, noise = whole_number("draws", options["draws"]), None
-    if level is not None:
+    count: int | None = whole_number("draws", options["draws"])
+    if level is None:
+        count = 0
+    else:
         check_level(level)
-    if level is None or options["interval"] == "draws":
-        normals = standard_normals(count * (level is not None), model.free.sum(), options["seed"])
-        noise = Noise(*(np.insert(each, 0, 0, axis=0) for each in normals))
-    rates = (
-        np.zeros((2, len(pool.members))) if pool.exceedances is None else pool.exceedances.log_rate
-    )
-    estimates = Estimates(results.coefficients, results.roots, np.array(rates))
-    members = results.member_of[lines.runs.owners()[chosen]]
-    return group_figures(model, estimates, noise, members, rows, matrices, request, level, advance)
+        count = count if options["interval"] == "draws" else None
+    uncertainty = GroupUncertainty(results, count, options["seed"])
+    groups, starts, places = np.unique(lines.runs.owners()[chosen], True, True)
+    starts, figures = np.append(starts, len(rows)), []
+    for first in range(0, len(groups), uncertainty.at_once):
+        last = min(first + uncertainty.at_once, len(groups))
+        draws, own = uncertainty.of(groups[first:last]), slice(starts[first], starts[last])
+        asked = places[own] - first, rows[own], matrices, request, level
+        figures.append(group_figures(model, draws, *asked, advance))
+    return np.concatenate(figures, axis=1), uncertainty.said

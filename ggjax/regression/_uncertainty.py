@@ -2,18 +2,20 @@
 
 import contextlib
 import functools
+import statistics
 from collections.abc import Iterator
 
 import jax
 import numpy as np
 
+from ggjax.regression.design._messages import warn
 from ggjax.regression.estimation._chart import Estimates, Likelihoods
-from ggjax.regression.estimation._draws import Sampler, normal_draws
+from ggjax.regression.estimation._draws import STRAYING, Sampler, normal_draws
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._model import Model
 
-_SCATTERED = 400
+_STRATA, _SCATTERED = 1000, 400
 _MOST_KEPT = 1 << 20  # numbers, of the last draws
 
 
@@ -24,9 +26,19 @@ def computing(model: Model) -> Iterator[None]:
 
 
 def standard_normals(count: int, size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """What a seed draws for so many free coefficients, and for the rate of peaks."""
-    of_coefficients, of_rate = np.random.default_rng(seed), np.random.default_rng([seed, 1])
-    return of_coefficients.standard_normal((count, size)), of_rate.standard_normal(count)
+    """What a seed draws for so many free coefficients, and for the rate of peaks.
+
+    The first thousand are a Latin hypercube, so that no coordinate's tails are thin by chance.
+    """
+    if not count:
+        return np.zeros((0, size)), np.zeros(0)
+    rng, quantile = np.random.default_rng(seed), statistics.NormalDist().inv_cdf
+    columns = []
+    for own in rng.spawn(size + 1):  # a column is the same however many follow it
+        chances = ((own.permutation(_STRATA) + own.random(_STRATA)) / _STRATA)[:count]
+        first = list(map(quantile, chances.clip(1e-16, 1 - 1e-16).tolist()))
+        columns.append(np.append(first, own.standard_normal(count - len(first))))
+    return np.array(columns[1:]).reshape(size, count).T, columns[0]
 
 
 class Uncertainty:
@@ -49,13 +61,15 @@ class Uncertainty:
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """One a line. The first few are the same for any `count`."""
-        normals = standard_normals(count, self._model.free.sum(), seed)[0]
-        if not (normals.size and self._converged and self._all_here):
-            return np.asarray(normal_draws(self._estimates, normals)[0])
-        if (last := self._last) is None or last[0] != (count, seed):
-            with computing(self._model):
-                last = (count, seed), self._sampler(normals)[0]
-            self._last = last if normals.size <= _MOST_KEPT else None
+        size = self._model.free.sum()
+        if not (count and size and self._converged and self._all_here):
+            return np.asarray(normal_draws(self._estimates, standard_normals(count, size, seed)[0])[0])
+        with computing(self._model):
+            if (last := self._last) is None or last[0] != (count, seed):
+                last = (count, seed), self._sampler(standard_normals(count, size, seed)[0])[0]
+                self._last = last if last[1].size <= _MOST_KEPT else None
+            if self._sampler.doubtful[0]:
+                warn(STRAYING)
         return last[1].copy()
 
     def profile(self, level: float) -> Profile:

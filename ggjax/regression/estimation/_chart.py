@@ -123,7 +123,7 @@ class Chart:
         value, gradient, hessian = self.likelihoods.expand(fits, matvec(basis, straight))
         gradient, hessian = vecmat(gradient, basis), basis.mT @ hessian @ basis
         gradient, hessian = self._centring.pulled_back(fits, u, gradient, hessian)
-        value = np.where(self._in_range(fits, u), value - self.peaks[fits], -np.inf)
+        value = np.where(self._in_range(fits, u), value - self.peaks[fits], np.nan)
         flatness = self.flatness[fits]
         return value / flatness, gradient / flatness[:, None], hessian / flatness[:, None, None]
 

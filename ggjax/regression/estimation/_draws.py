@@ -13,10 +13,15 @@ from ggjax.regression.estimation._chart import Chart, Estimates, Likelihoods
 from ggjax.regression.estimation._ridges import bent, follow_ridges
 from ggjax.regression.estimation._values import logliks
 
-_PROBES, _PILOTS = 3, 16
+_PROBES, _PILOTS, _TRIALS = 3, 16, 100
 _QUADRATIC = 0.1  # a change in curvature that moves the end of an interval by 0.03 errors
 _STRAY = 1.03  # the most that the root of a draw's deviance may be, over |z|
+_SHORTENED = 0.8  # where a tenth of the draws are cut to this, the ridges have missed a bend
 _MOST_CHECKED = 200_000  # rows; under 1,000 draws they take about ten seconds
+STRAYING = (
+    "the likelihood is too far from any normal shape for draws of the coefficients to follow it, so "
+    "what rests on them may be too narrow; check intervals with interval='profile', or use fit_bayes"
+)
 
 
 def normal_draws(estimates: Estimates, normals: np.ndarray) -> np.ndarray:
@@ -36,11 +41,26 @@ class Sampler:
         self._edges = np.isinf(estimates.coefficients[0, chart.order])
         wanted = self._to_follow()
         self._ridges = follow_ridges(chart.expand, wanted, chart.top, chart.pinned)
-        fits, z = self._each(np.flatnonzero(wanted.any(axis=1)), _pilots(len(chart.order)))
-        self._strays = np.zeros(self._count, bool)
+        pilots = _pilots(len(chart.order))
+        fits, z = self._each(np.flatnonzero(wanted.any(axis=1)), pilots)
+        self._excess = np.zeros(self._count)  # the most by which a pilot strays
         if len(fits):
             depths = _depths(chart.expand(fits, bent(self._ridges, fits, z))[0])
-            self._strays[fits[depths > _STRAY * np.linalg.norm(z, axis=1)]] = True
+            np.fmax.at(self._excess, fits, depths / (np.linalg.norm(z, axis=1) + 1e-3))
+        self._checked = (self._excess > _STRAY) & (chart.likelihoods.rows <= _MOST_CHECKED)
+
+    @functools.cached_property
+    def doubtful(self) -> np.ndarray:
+        """Which fits' draws are apt to leave out a part of what the data allow."""
+        chart = self._chart
+        doubts = ~self._checked & (self._excess > 1 / _SHORTENED)
+        doubts |= (chart.pinned & ~self._edges).any()
+        for ridge in self._ridges:
+            doubts[ridge.fits] |= ridge.lost
+        normals = np.random.default_rng(1).standard_normal((_TRIALS, len(chart.order)))
+        fits, z = self._each(np.flatnonzero(self._checked & ~doubts), normals)
+        shortened = self._drawn_in(fits, z, self._at(fits, z))[1] < _SHORTENED
+        return np.asarray(doubts | (np.bincount(fits, shortened, self._count) > _TRIALS / 10))
 
     def _each(self, fits: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A line for each of the fits and the normals. A boundary's slopes and lower side are 0."""
@@ -65,9 +85,8 @@ class Sampler:
     def __call__(self, normals: np.ndarray) -> np.ndarray:
         """(fits, draws, coefficients), each from the same standard `normals`."""
         fits, z = self._each(np.arange(self._count), normals)
-        checked = self._strays & (self._chart.likelihoods.rows <= _MOST_CHECKED)
         found = self._at(fits, z)
-        lines = np.flatnonzero(checked[fits])
+        lines = np.flatnonzero(self._checked[fits])
         found[lines] = self._drawn_in(fits[lines], z[lines], found[lines])[0]
         return found.reshape(self._count, len(normals), -1)
 

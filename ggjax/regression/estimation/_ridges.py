@@ -15,7 +15,7 @@ import numpy as np
 from ggjax.regression.estimation._stacks import matvec, triangular_roots, vecmat
 
 # From (fits, points) to the log-likelihoods there, less their maxima, with gradients and Hessians.
-# Each maximum is at 0, with the curvature 1 in all directions.
+# Each maximum is at 0, with the curvature 1. Past a parameter's range the value is NaN.
 Expansion = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 _STRIDE, _FARTHEST = 1.2, 3.5  # in the root of the deviance
@@ -49,6 +49,7 @@ class Ridge(NamedTuple):
         pace: (fits, 2, segments, 2): at both ends, the segment's share by the share of its depth.
         cubics: (fits, 2, segments, 4, coordinates, 1 + coordinates), the frame in that share.
         overrun: (fits, 2): how far the last segment may be prolonged, as a share.
+        lost: For each fit, whether a walk gave out within the reach of a usual interval.
     """
 
     axis: int
@@ -57,6 +58,7 @@ class Ridge(NamedTuple):
     pace: np.ndarray
     cubics: np.ndarray
     overrun: np.ndarray
+    lost: np.ndarray
 
     def bend(self, fits: np.ndarray, u: np.ndarray) -> None:
         """Move the points `u` of these `fits`, in place."""
@@ -110,7 +112,7 @@ def follow_ridges(
     for axis in np.unique(axes).tolist():
         own = axes == axis
         taken = Stations(*(each[own, : max(counts[own].max(), 2)] for each in stations))
-        ridges.append(_joined(axis, fits[own][::2], taken, counts[own]))
+        ridges.append(_joined(axis, fits[own][::2], taken, counts[own], walks.lost[own]))
     return ridges
 
 
@@ -138,7 +140,14 @@ class _Walks:
         self._level = np.zeros(count, int)
         self._trial = self._guess(everyone)
         self.going = ~pinned[axes] | (sides > 0)
-        self._patient = pinned[axes]
+        self._patient, self._barred = pinned[axes], ~self.going
+
+    @property
+    def lost(self) -> np.ndarray:
+        """The walks that stopped on a slope, and not at the end of a range."""
+        depth, fall, frame, _ = self._last
+        steep = fall * np.vecdot(frame[..., 0], self._outward) >= 0.1 * depth
+        return (depth < 2) & steep & ~self._barred
 
     def _guess(self, walks: np.ndarray) -> np.ndarray:
         step, last = self._step[walks, None], self._last
@@ -165,7 +174,9 @@ class _Walks:
     def advance(self) -> None:
         walks, last = np.flatnonzero(self.going), self._last
         trial = self._trial[walks]
-        found, gain = self._settled(walks, trial, *self._expand(self._fits[walks], trial))
+        value, *derivatives = self._expand(self._fits[walks], trial)
+        found, gain = self._settled(walks, trial, value, *derivatives)
+        self._barred[walks] |= np.isnan(value)
         rise, tries = found.depth - last.depth[walks], self._tries[walks]
         sound = (gain < _LOST) & (rise < 1.5 * _STRIDE)
         arrived = sound & (gain < _ON_RIDGE)
@@ -204,7 +215,7 @@ class _Walks:
         return table, self._counts
 
 
-def _joined(axis: int, fits: np.ndarray, stations: Stations, counts: np.ndarray) -> Ridge:
+def _joined(axis: int, fits: np.ndarray, stations: Stations, counts: np.ndarray, lost: np.ndarray) -> Ridge:
     """Hermite's cubics through the stations of the walks, which come in pairs."""
     depth, fall, frame, tangent = stations
     frame = np.delete(frame[:, :, axis:], np.s_[1 : axis + 2], axis=-1)
@@ -234,7 +245,8 @@ def _joined(axis: int, fits: np.ndarray, stations: Stations, counts: np.ndarray)
     overrun = 1.0 * (depth[:, -1] >= _FARTHEST)
     depth = np.where(np.insert(real, 0, True, axis=1), depth, np.inf)
     parts = depth, pace, np.stack(cubics, axis=2), overrun
-    return Ridge(axis, fits, *(each.reshape(len(fits), 2, *each.shape[1:]) for each in parts))
+    paired = [each.reshape(len(fits), 2, *each.shape[1:]) for each in parts]
+    return Ridge(axis, fits, paired[0], paired[1], paired[2], paired[3], lost[::2] | lost[1::2])
 
 
 def _beside(segments: np.ndarray, end: int) -> np.ndarray:

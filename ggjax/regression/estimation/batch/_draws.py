@@ -1,0 +1,32 @@
+"""Draws of the coefficients for many groups, each as its own fit would give them."""
+
+import numpy as np
+
+from ggjax.regression.design._grouping import Runs
+from ggjax.regression.estimation._chart import Estimates, Likelihoods
+from ggjax.regression.estimation._draws import Sampler
+from ggjax.regression.estimation.batch._surfaces import Surfaces
+
+
+def group_sampler(
+    surfaces: Surfaces, members: np.ndarray, coefficients: np.ndarray, roots: np.ndarray, robust: bool
+) -> Sampler:
+    """For these members of the pool, whose estimates are interior maxima."""
+    pool, model, frame = surfaces.pool, surfaces.model, surfaces.coordinates
+    steps, moved = frame.steps[members], coefficients - frame.anchor[members]
+    peaks = np.linalg.solve(steps[:, model.free], moved[:, model.free, None])[..., 0]
+
+    def expand(fits: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
+        wanted, weight = peaks[fits] + z, frame.mean_weight[members[fits]]
+        reached, value, gradient, hessian, _ = surfaces.climb(members[fits], wanted, rough=np.inf)
+        value[(reached != wanted).any(axis=1)] = -np.inf  # it had to widen the law
+        return value * weight, gradient * weight[:, None], hessian * weight[:, None, None]
+
+    rows, runs = pool.runs.rows_of(members), Runs.of(pool.runs.sizes[members])
+    weights, means = model.weights[rows, None], np.zeros(coefficients.shape)
+    X = model.matrices[model.family.main].values
+    means[:, model.slices[model.family.main]] = runs.total(weights * X[rows % len(X)]) / runs.total(weights)
+    likelihoods = Likelihoods(
+        steps, expand, lambda fit: pool.model_of(members[fit]), runs.total(weights[:, 0] > 0)
+    )
+    return Sampler(Estimates(model, coefficients, roots, means, robust), likelihoods)
