@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ggjax.maxima._coverage import coverage
+from ggjax.regression.design._codes import without_codes
 from ggjax.regression.design._messages import counted, refuse_rows, rows_named, warn
 from ggjax.regression.design._table import as_numbers, as_table, header
 from ggjax.tables._dates import as_dates
@@ -33,7 +34,8 @@ def block_maxima(
 
     Args:
         data: A pandas or polars table, or a dict of arrays.
-        value: The column of measurements. A missing one does not count as time observed.
+        value: The column of measurements. A missing one does not count as time observed, and nor
+            does a code such as -9999, which a warning names.
         date: The column of dates, or the name of a pandas index of dates.
         block: `"year"` or `"month"`.
         start_month: The month in which a year starts, such as 10 for water years from October.
@@ -109,6 +111,7 @@ def _readings(
     """One reading for each series and moment, in order, indexed by position in the table."""
     values, moments = as_numbers(table[value], value), table[date].dt.tz_localize(None).to_numpy()
     refuse_rows(np.isinf(values), table.index, f"{value!r} is infinite")
+    values = without_codes(value, values, table.index, series)
     placed = ~np.isnat(moments) & (series >= 0)
     if (lost := ~placed & ~np.isnan(values)).any():
         warn(f"dropped values with no date or no series: {rows_named(table.index, lost)}")

@@ -88,3 +88,13 @@ def test_dates_as_text_or_as_eight_digits():
 def test_mistakes_are_named(table, options, message):
     with pytest.raises(ValueError, match=message):
         block_maxima(table, "flow", "date", **options)
+
+
+@pytest.mark.parametrize("code", [-9999, -1, 9999])
+def test_a_code_is_not_time_observed_and_each_gauge_has_its_own(code):
+    coded = DAILY.assign(gauge="a", flow=DAILY.flow.mask(DAILY.date < "2001", code))
+    real = DAILY.assign(gauge="b", flow=DAILY.flow - DAILY.flow[9] + code)
+    with pytest.warns(FitWarning) as said:
+        maxima = block_maxima(pd.concat([coded, real]).sort_index(), "flow", "date", by="gauge")
+    assert f"'flow' holds {code} in rows 0, 1, 2, 3, 4 and 361 more" in str(said[0].message)
+    assert maxima.attrs["left_out"] == [{"gauge": "a", "year": 2000, "coverage": 0}]

@@ -36,6 +36,15 @@ class Runs(NamedTuple):
     def owners(self) -> np.ndarray:
         return self.spread(np.arange(len(self.sizes)))
 
+    def owners_of(self, rows: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, rows, "right") - 1
+
+    def steps(self, values: np.ndarray, first: float) -> np.ndarray:
+        """Each row's change from the last, and `first` at a group's start. Each has a row."""
+        changes = np.diff(values, prepend=first)
+        changes[self.starts] = first
+        return changes
+
     def total(self, values: np.ndarray, join: np.ufunc = np.add) -> np.ndarray:
         """From a value a row to a value a group, where every group has a row."""
         return join.reduceat(values, self.starts, dtype=float)
