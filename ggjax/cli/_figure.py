@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -16,8 +15,10 @@ from ggjax import plots
 from ggjax.cli._cases import columns_read, typed_profile, with_values
 from ggjax.cli._data import spelt_as_in
 from ggjax.cli._request import Request
+from ggjax.cli._study import Study
 from ggjax.cli._terminal import say
 from ggjax.plots._fits import one_row
+from ggjax.plots._return_levels import PERIOD_LABEL
 from ggjax.regression._views import FittedModel, response_values, traits
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
@@ -36,21 +37,21 @@ _GROUPED = {"survival", "hazard", "weibull-paper", "lognormal-paper"}
 _EXTRAPOLATED = {*_GROUPED, "return-levels"}
 
 
-def of_fit(fit: FittedModel, request: Request, data: pd.DataFrame, path: Path) -> bytes:
+def of_fit(fit: FittedModel, request: Request, study: Study, path: Path) -> bytes:
     names = list(request.panels) or _usual_panels(fit, request)
     if request.by_is_for_plot and _GROUPED.isdisjoint(names):
         say("Warning", f"--by groups none of the plot's panels: {', '.join(names)}.")
     if request.horizon and not request.transitions and _EXTRAPOLATED.isdisjoint(names):
         raise ValueError(f"--horizon extends none of the plot's panels: {', '.join(names)}.")
     rows = -(-len(names) // 3)
-    columns, panels = -(-len(names) // rows), _panels(fit, request, data)
+    columns, panels = -(-len(names) // rows), _panels(fit, request, study)
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         size = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows
         figure = Figure(figsize=size, layout="constrained")
         for place, name in enumerate(names, start=1):
             title, draw = panels[name]
             draw(ax=figure.add_subplot(rows, columns, place)).set_title(title)
-        return _saved(figure, path)
+        return _saved(figure, request, path)
 
 
 def of_comparison(fits: Mapping[str, FittedModel], request: Request, path: Path) -> bytes:
@@ -58,10 +59,14 @@ def of_comparison(fits: Mapping[str, FittedModel], request: Request, path: Path)
     guess = all(traits(each).lifetime for each in fits.values())
     by = _groups(first, request) if guess or request.by else None
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
-        return _saved(plots.comparison(fits, by, horizon=request.horizon, figure=Figure()), path)
+        figure = plots.comparison(fits, by, horizon=request.horizon, figure=Figure())
+        return _saved(figure, request, path)
 
 
-def _saved(figure: Figure, path: Path) -> bytes:
+def _saved(figure: Figure, request: Request, path: Path) -> bytes:
+    for ax in figure.axes:  # a fit does not know how long its blocks were
+        if ax.get_xlabel() == PERIOD_LABEL and request.period_unit:
+            ax.set_xlabel(f"{PERIOD_LABEL}, {request.period_unit}")
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower(), dpi=150)
     return content.getvalue()
@@ -78,7 +83,7 @@ def _usual_panels(fit: FittedModel, request: Request) -> list[str]:
 
 
 def _panels(
-    fit: FittedModel, request: Request, data: pd.DataFrame
+    fit: FittedModel, request: Request, study: Study
 ) -> dict[str, tuple[str, Callable[..., Axes]]]:
     """Each panel's title, and the function that draws it on `ax`."""
     reach: dict[str, Any] = {"horizon": request.horizon, "level": request.level}
@@ -91,7 +96,8 @@ def _panels(
     def of_series(plot: Callable[..., Axes], ax: Axes) -> Axes:
         if request.weights:
             raise ValueError("The panels for choosing a threshold do not take --weights.")
-        plot(response_values(fit.formula, data), run=request.run, level=request.level, ax=ax)
+        values = response_values(fit.formula, study.data, study.families[0])
+        plot(values, run=request.run, level=request.level, ax=ax)
         ax.axvline(fit.exceedances["threshold"], color="0.45", linewidth=0.8, linestyle=":")
         return ax
 

@@ -13,17 +13,20 @@ _WHOLE = {
     "priors=": "--prior",
     "fixed=": "--fix",
     "fit_bayes": "--bayes",
+    "by fit_many": "with --each",
 }
 _ARGUMENTS = (
     "effect|acceleration|cure|cure_model|background|external|discount|time_unit|wane|given|run|"
-    "weights|robust|cluster|frailty|interval|method|family"
+    "weights|robust|cluster|frailty|interval|method|family|per_year|years|date"
 )
 _ARGUMENT = re.compile(rf"(?<![\w'\"`-])({_ARGUMENTS})=(?:'([^']*)'|(?![^\s,.;:)]))")
+_WITH_NUMBER = re.compile(r"(?<![\w'\"`-])(per_year|years)=(?=\d)")
 
 
 def in_flags(message: str) -> str:
     for argument, flag in _WHOLE.items():
         message = message.replace(argument, flag)
+    message = _WITH_NUMBER.sub(r"\1= ", message)
     return _ARGUMENT.sub(_as_flag, message)
 
 

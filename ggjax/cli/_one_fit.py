@@ -124,5 +124,5 @@ class OneFit:
             with _terminal.working("Drawing"):
                 from ggjax.cli._figure import of_fit
 
-                contents[request.plot] = of_fit(self.fit, request, self.study.data, request.plot)
+                contents[request.plot] = of_fit(self.fit, request, self.study, request.plot)
         return contents

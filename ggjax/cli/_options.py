@@ -125,15 +125,21 @@ _beyond = section(
 _extremes = section(
     "Extremes",
     _choice("--block", ("year", "month"), "Fit the maxima of a dated series, by year or month."),
-    _value("--date", "COLUMN", "The column of dates, for --block."),
+    _value("--date", "COLUMN", "The column of dates, for --block or --family peaks."),
     _count("--start-month", 1, 1, 12, "The month in which a year starts: 10 for water years."),
     _fraction("--min-coverage", 0.9, "Leave out blocks observed for less than this.", ends=True),
     _value("--threshold", "X", "With --family peaks, fit the values above this.", _parsing.number),
     _value("--per-year", "N", "The rows in a year, such as 365.25.", _parsing.positive),
     _value(
+        "--years",
+        "N|COLUMN",
+        "In place of --per-year, the record's length, if the table lacks the quiet days.",
+        _parsing.number_or_name,
+    ),
+    _value(
         "--run",
         "N",
-        "Keep one peak a cluster, which ends after so many low rows.",
+        "Keep one peak a cluster, which ends after so many low observations.",
         type=click.IntRange(1),
     ),
 )

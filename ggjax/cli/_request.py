@@ -64,6 +64,7 @@ class Request:
     min_coverage: float
     threshold: float | None
     per_year: float | None
+    years: float | str | None
     run: int | None
     by: str | None
     horizon: float | None
@@ -133,6 +134,11 @@ class Request:
         return "nuts" if self.bayes else METHODS[self.method]
 
     @property
+    def period_unit(self) -> str | None:
+        """That of return periods, where it is known. They count blocks."""
+        return f"{self.block}s" if self.block else None if self.threshold is None else "years"
+
+    @property
     def given_column(self) -> str | None:
         return self.given if isinstance(self.given, str) else None
 
@@ -151,6 +157,8 @@ class Request:
         least = 1 if self.threshold is None else 0  # there may be many peaks in a year
         if not all(period > least for period in self.periods):
             raise click.UsageError(f"--periods must be greater than {least}.")
+        if isinstance(self.years, float) and self.years <= 0:
+            raise click.UsageError("--years must be positive.")
         if not 0 < self.level < 1:
             raise click.UsageError("--level must lie between 0 and 1.")
         if self.by_is_for_plot and not self.plot:

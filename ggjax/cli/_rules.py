@@ -8,12 +8,13 @@ _PEAKS, _SPLINE = "--family peaks", "--family spline"
 # Each of the options on the left needs one of those on the right.
 _NEEDS = (
     ("--draws, --warmup, --chains, --target-accept, --prior, --frailty", "--bayes"),
-    ("--date, --start-month, --min-coverage", "--block"),
+    ("--start-month, --min-coverage", "--block"),
+    ("--date", f"--block, {_PEAKS}"),
     ("--block", "--date"),
     ("--knots, --knot-times, --scale", _SPLINE),
-    ("--threshold, --per-year, --run, --panels mean-excess, --panels stability", _PEAKS),
+    ("--threshold, --per-year, --years, --run, --panels mean-excess, --panels stability", _PEAKS),
     (_PEAKS, "--threshold"),
-    (_PEAKS, "--per-year"),
+    (_PEAKS, "--per-year, --years"),
     ("--acceleration", "--effect ph"),
     ("--cure-model", "--cure"),
     ("--match, --background-sheet, --all-cause", "--background"),
@@ -42,6 +43,7 @@ _CLASHES = (
     ("--at", "--newdata"),
     ("--knots", "--knot-times"),
     ("--block", _PEAKS),
+    ("--per-year", "--years"),
     ("--interval profile", "--times, --probs, --given, --versus, --all-cause, --robust, --cluster"),
 )
 

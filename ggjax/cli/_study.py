@@ -13,14 +13,16 @@ from ggjax.cli._options import FAMILY_LISTS
 from ggjax.cli._outside import read_background, read_external
 from ggjax.cli._request import Request
 from ggjax.maxima._blocks import LABELS, maxima_by_row
-from ggjax.regression._views import columns_named, has_dot, is_lifetime, split
+from ggjax.regression._views import columns_named, date_columns, has_dot, is_lifetime, split
 from ggjax.tables._read import RawTable
 from ggjax.tables._text import fold
 
 _FOR_LIFETIMES = ("effect", "cure", "background", "external", "discount", "wane", "transitions")
+_OF_PEAKS = ("threshold", "per_year", "run", "years", "date")
 _DESCRIBED = (
     *("effect", "acceleration", "weights", "fixed", "scale", "cure", "cure_model", "background"),
     *("time_unit", "match", "external", "block", "run", "frailty", "all_cause", "marginal"),
+    "years",
 )
 
 
@@ -61,12 +63,16 @@ def load(request: Request, table: RawTable) -> Study:
     each = [_data.spelling(name, names) for name in request.each]
     table = _data.keeping_labels(table, [name for name in each if name not in names])
     names += [*each, *filter(None, [given])]
+    if request.threshold is not None:
+        names += [name for name in (request.date, request.years) if isinstance(name, str)]
     if request.block:
         data = _maxima(request, table, formulas, names, each)
     else:
         taken = {position for name in names for position in table.find(name)}
         others = [name for i, name in enumerate(headers) if i not in taken]
         data = table.select(names + others * any(map(has_dot, formulas)))
+        if request.threshold is not None and request.date is None:
+            data = _with_dates(data, table)
     if sheet := data.attrs.get("sheet"):
         _terminal.say("Note", f"read the sheet {sheet!r}.")
     model = {name: getattr(request, name) for name in ("weights", "fixed", "effect", "cure_model")}
@@ -82,7 +88,21 @@ def described(request: Request, study: Study) -> dict[str, Any]:
     """For the JSON: the formulas, and the options that change what the figures mean."""
     options = {name: getattr(request, name) for name in _DESCRIBED}
     model = {name: value for name, value in options.items() if value}
-    return {"formula": study.formula, "ancillary": request.ancillary, "model": model}
+    if request.threshold is not None and request.date:
+        model["date"] = request.date
+    unit = {"period_unit": request.period_unit} if request.period_unit and request.periods else {}
+    return {"formula": study.formula, "ancillary": request.ancillary, "model": model, **unit}
+
+
+def _with_dates(data: pd.DataFrame, table: RawTable) -> pd.DataFrame:
+    """The file's dates, against which a fit checks the rate. Untyped, they can refuse nothing."""
+    loaded, cells = set(map(fold, data.columns)), table.cells
+    spare = cells.loc[:, ~cells.columns.duplicated() & ~cells.columns.map(fold).isin(loaded)]
+    dated = data.copy()
+    for name in date_columns(cells):
+        if name in spare:
+            dated[name] = spare[name]
+    return dated
 
 
 def _families(name: str, request: Request) -> list[Any]:
@@ -91,7 +111,7 @@ def _families(name: str, request: Request) -> list[Any]:
     scales = request.scale or ["hazard"]
     objects: dict[str, Callable[[], list[Any]]] = {
         "spline": lambda: [ggjax.Spline(each, scale) for scale in scales for each in knots],
-        "peaks": lambda: [ggjax.Peaks(request.threshold, request.per_year, request.run)],  # type: ignore[arg-type]
+        "peaks": lambda: [ggjax.Peaks(**{each: getattr(request, each) for each in _OF_PEAKS})],
     }
     return objects[name]() if name in objects else [name]
 

@@ -16,6 +16,8 @@ from ggjax.plots._fits import describe_row, one_row, response_name
 from ggjax.plots._time_axis import check_horizon
 from ggjax.regression._views import FittedModel, traits
 
+PERIOD_LABEL = "Return period"
+
 
 class Observed(NamedTuple):
     """The data at their empirical periods, as they would be for one `row` of covariates.
@@ -90,7 +92,7 @@ def return_levels(
 
 def prepare_for_levels(ax: Axes | None, fit: FittedModel) -> Axes:
     name, unit = response_name(fit), "" if traits(fit).peak_rate is None else ", years"
-    return prepare(ax, f"Return period{unit}", "Return level" + f", {name}" * (name != "level"))
+    return prepare(ax, PERIOD_LABEL + unit, "Return level" + f", {name}" * (name != "level"))
 
 
 def draw_observed(ax: Axes, observed: Observed, last_period: float) -> None:

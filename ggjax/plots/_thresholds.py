@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 import ggjax
 from ggjax.plots._axes import curve_with_band, literal, prepare
-from ggjax.regression._views import check_level, collected, peaks_over, unknown, warn
+from ggjax.regression._views import Readings, check_level, collected, unknown, warn
 
 _MAX_THRESHOLDS = 1000
 _FEWEST_FOR_MEAN, _FEWEST_FOR_FIT = 5, 25  # peaks over the highest of the default thresholds
@@ -31,7 +31,8 @@ def mean_residual_life(
     """Draw the mean excess over each threshold. It is linear where the Pareto law holds.
 
     Args:
-        values: The whole series, in order of time. Missing values are passed over.
+        values: The whole series, in order of time or indexed by its dates. Missing values, and
+            codes such as -9999, are passed over.
         thresholds: By default, from the series' median to where five values are left.
         run: Keep one peak of each cluster, as `ggjax.Peaks` does.
         level: The coverage of the pointwise band, from the mean's standard error; or None.
@@ -39,10 +40,10 @@ def mean_residual_life(
     """
     series, reach = _series(values, run), _reach(level)
     if thresholds is None:
-        thresholds = _spread(series, len(series), _FEWEST_FOR_MEAN, 100)
-    points, figures = _checked(series, thresholds), []
+        thresholds = _spread(series.values, len(series.values), _FEWEST_FOR_MEAN, 100)
+    points, figures = _checked(series.values, thresholds), []
     for threshold in points:
-        excess = peaks_over(series, threshold, run) - threshold
+        excess = series.peaks_over(threshold) - threshold
         se = excess.std(ddof=1) / np.sqrt(len(excess)) if len(excess) > 1 else np.nan
         figures.append((excess.mean(), se))
     ax = prepare(ax, _axis_name(values), "Mean excess")
@@ -64,7 +65,8 @@ def threshold_stability(
     A threshold whose fit does not converge is left out, with a warning.
 
     Args:
-        values: The whole series, in order of time. Missing values are passed over.
+        values: The whole series, in order of time or indexed by its dates. Missing values, and
+            codes such as -9999, are passed over.
         thresholds: By default 30, from where half the values or 2,000 are left to where 25 are.
         parameter: "xi", or "scale" for the scale less xi times the threshold.
         run: Keep one peak of each cluster, as `ggjax.Peaks` does.
@@ -75,8 +77,8 @@ def threshold_stability(
         raise unknown("parameter", parameter, _PARAMETERS)
     series, reach = _series(values, run), _reach(level)
     if thresholds is None:
-        thresholds = _spread(series, _MOST_FOR_FIT, _FEWEST_FOR_FIT, 30)
-    fits, figures = _fits(series, _checked(series, thresholds), run), []
+        thresholds = _spread(series.values, _MOST_FOR_FIT, _FEWEST_FOR_FIT, 30)
+    fits, figures = _fits(series, _checked(series.values, thresholds)), []
     for threshold, fit in fits.items():
         scale, xi = fit.parameters().iloc[0]
         slopes = np.array([0, 1] if parameter == "xi" else [scale, -threshold])
@@ -92,12 +94,15 @@ def threshold_stability(
     return ax
 
 
-def _fits(series: np.ndarray, thresholds: np.ndarray, run: int | None) -> dict[float, Any]:
+def _fits(series: Readings, thresholds: np.ndarray) -> dict[float, Any]:
     """The fits that converge, by threshold."""
-    excesses = [peaks_over(series, each, run) - each for each in thresholds]
-    stacked = {"excess": np.concatenate(excesses), "u": thresholds.repeat(list(map(len, excesses)))}
+    excesses = [series.peaks_over(each) - each for each in thresholds]
+    # Shrunk exactly, so that an excess of 99.9 is not taken for a code.
+    stacked = {"small": np.concatenate(excesses) / 2.0**100}
+    stacked["u"] = thresholds.repeat(list(map(len, excesses)))
     with collected():
-        fits = ggjax.fit_many("excess ~ 1", stacked, "u", ggjax.Peaks(0, 1), progress_bar=False)
+        formula, family = "I(small * 2.0**100) ~ 1", ggjax.Peaks(0, 1)
+        fits = ggjax.fit_many(formula, stacked, "u", family, progress_bar=False)
     sound = {each: fits[each] for each in fits if fits.converged[each]}
     if not sound:
         raise ValueError("No threshold leaves peaks whose fit converges. Try lower ones.")
@@ -106,7 +111,7 @@ def _fits(series: np.ndarray, thresholds: np.ndarray, run: int | None) -> dict[f
     return sound
 
 
-def _series(values: ArrayLike, run: int | None) -> np.ndarray:
+def _series(values: ArrayLike, run: int | None) -> Readings:
     ggjax.Peaks(0, 1, run)  # checks `run`
     try:
         series = np.asarray(values, float)
@@ -116,7 +121,8 @@ def _series(values: ArrayLike, run: int | None) -> np.ndarray:
         raise TypeError("values must be one series of numbers, such as data['rain'].")
     if np.isinf(series).any():
         raise ValueError(f"values is infinite at position {np.isinf(series).argmax()}.")
-    return series
+    labelled = (values.index, None, values.name) if isinstance(values, pd.Series) else ()
+    return Readings.of(pd.Series(series, *labelled), run)
 
 
 def _spread(series: np.ndarray, most: int, fewest: int, count: int) -> np.ndarray:

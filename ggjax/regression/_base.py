@@ -14,12 +14,17 @@ from ggjax.regression.design._messages import check_level
 from ggjax.regression.design._table import select
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._model import Model
-from ggjax.regression.model._storage import model_from_format_1, model_from_state, model_to_state
+from ggjax.regression.model._storage import (
+    model_from_format_1,
+    model_from_format_2,
+    model_from_state,
+    model_to_state,
+)
 from ggjax.regression.prediction import _effects
 from ggjax.regression.prediction._laws import Laws
 from ggjax.regression.prediction._scenario import Draws, population_of
 
-_FORMAT = 2
+_FORMAT = 3
 
 
 class FittedModel(Predicting):
@@ -111,7 +116,7 @@ class FittedModel(Predicting):
         return {
             "threshold": self._model.family.constants[0],
             "observations": counts.observations,
-            "years": counts.observations / counts.per_year,
+            "years": counts.years,
             "exceedances": counts.above,
             "peaks": counts.peaks,
             "rate": counts.rate,
@@ -218,5 +223,7 @@ class FittedModel(Predicting):
             raise ValueError("this fit was stored by a later ggjax; upgrade to open it")
         if state["format"] == 1:
             model, fit = model_from_format_1(model), self._from_format_1(fit)
+        if state["format"] <= 2:
+            model = model_from_format_2(model)
         self._model = model_from_state(model)
         self._restore(fit)

@@ -264,10 +264,9 @@ class BayesFit(FittedModel):
     def _unknowns(self, count: int, seed: int, marginal: bool = False) -> Draws:
         chosen = self._chosen_draws(count, seed)
         draws, size = Draws(self._flat("coefficients")[chosen]), (len(chosen), 1)
-        if (counts := self._model.exceedances) is not None:  # under Jeffreys's prior
-            others = counts.observations - counts.peaks
-            share = _generator(seed, 4).beta(counts.peaks + 0.5, others + 0.5, size)
-            draws = draws._replace(log_rate=np.log(counts.per_year * share))
+        if (counts := self._model.exceedances) is not None:
+            rates = counts.posterior_rates(_generator(seed, 4), size)
+            draws = draws._replace(log_rate=np.log(rates))
         if self._groups is None:
             if marginal:
                 raise ValueError("marginal=True averages over a frailty, and this model has none")

@@ -15,10 +15,11 @@ from ggjax.regression._method import Method
 from ggjax.regression._results import Results
 from ggjax.regression.design._formula import columns_named, has_dot, quote_dotted, split
 from ggjax.regression.design._grouping import Grouped, group_named, places_among
-from ggjax.regression.design._messages import listed
+from ggjax.regression.design._messages import collected, listed, warn
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import ResponseFormula
 from ggjax.regression.design._rows import Rows
+from ggjax.regression.design._series import SeriesCaution
 from ggjax.regression.design._table import as_table, header, with_column
 from ggjax.regression.estimation.batch._search import can_batch, find_maxima
 from ggjax.regression.model._background import is_life_table
@@ -27,6 +28,7 @@ from ggjax.regression.model._model import Model
 from ggjax.regression.model._pool import Pool, build_pool, can_pool
 
 _WORTH_A_BATCH = 12  # groups; fewer are fitted sooner than a batch is compiled or loaded
+_Remarks = dict[str, dict[int, str]]  # by what is said of them all, the words for each group
 
 
 def fit_many(
@@ -86,27 +88,41 @@ def fit_many(
         job = _Job(wanted, as_table(data), _column_names(by), Method(method, robust, cluster, mesh))
     keys, example = job.grouped.keys, job.example()
     with progress(progress_bar, len(keys), "fitting", "group") as advance:
-        results = Results.empty(len(keys), job.pool(example) if example else None)
+        with collected() as said:
+            results = Results.empty(len(keys), job.pool(example) if example else None)
+        remarks: _Remarks = {}
+        for caution in said:
+            if isinstance(caution, SeriesCaution) and caution.series is not None:
+                _remark(remarks, caution.series, caution)
+            else:
+                warn(caution)
         pool, how = results.pool, job.method
         if pool and len(pool.members) >= _WORTH_A_BATCH and can_batch(pool.model):
             results.add_batch(find_maxima(pool, how.robust, how.cluster, mesh, advance))
-        remarks = {}
         for group in np.flatnonzero(~results.converged).tolist():
             fitted, cautions, error = Outcome.of(job.fit, group)
             results.add(group, fitted if error is None else str(error))
-            if cautions and results.member_of[group] < 0:  # the pool has said those of its own
-                remarks[group] = cautions[0]
+            if results.member_of[group] < 0:  # the pool has said those of its own
+                for caution in cautions:
+                    _remark(remarks, group, caution)
             advance(1)
     if not results.n.any():
         raise ValueError(
             f"no group can be fitted. For {group_named(keys, 0)}: {results.message[0]}"
         )
-    warn_of(keys, remarks, "have warnings about their data")
+    for what, texts in remarks.items():
+        warn_of(keys, texts, what)
     failed = results.failures()
     warn_of(keys, failed, "did not converge", " (see .converged and .message)")
     notes = {group: own[0] for group, own in results.notes.items() if results.converged[group]}
     warn_of(keys, notes, "need caution", " (see .notes)")
     return Fits(keys, results)
+
+
+def _remark(remarks: _Remarks, group: int, caution: str) -> None:
+    """Keep a group's first caution of each kind."""
+    what = caution.what if isinstance(caution, SeriesCaution) else "have warnings about their data"
+    remarks.setdefault(what, {}).setdefault(group, caution)
 
 
 def _column_names(by: Any) -> list[str]:
@@ -148,6 +164,7 @@ class _Job:
         named = [name for text in formulas for name in columns_named(text, columns)]
         named += [each for each in (wanted.weights, wanted.background) if isinstance(each, str)]
         named += [*self.method.columns, *getattr(wanted.background, "row_columns", ())]
+        named += [getattr(wanted.family, "years", "")]
         return [header(columns, name) for name in by if name not in named]
 
     def example(self) -> Model | None:
@@ -164,7 +181,8 @@ class _Job:
             plain = self._external is None and self.method.name == "mle"
             if not (plain and can_pool(example, self.grouped.table)):
                 return None
-            return build_pool(self.wanted, example, self.grouped, self.method.columns)
+            how = self.method
+            return build_pool(self.wanted, example, self.grouped, how.columns, how.sandwich)
 
     def fit(self, group: int) -> Fit:
         return fit_model(self._model(group), self.method)

@@ -9,6 +9,7 @@ from ggjax.regression.estimation._l_moments import l_moment_estimates, refuse_un
 from ggjax.regression.estimation._sandwich import sandwich_root
 from ggjax.regression.estimation._search import find_maximum
 from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Unsuited
 from ggjax.regression.model._model import Model
@@ -46,7 +47,7 @@ class Method(NamedTuple):
             raise ValueError(f"{name}= does not go with method='lmoments'{advice}")
 
     def model(self, wanted: Specification, data: Any) -> Model:
-        model = build_model(wanted, data, self.columns, self.mesh)
+        model = build_model(wanted, data, self.columns, self.mesh, sandwich=self.sandwich)
         if self.name == "lmoments":
             refuse_unsuited(model)
         return model
@@ -54,6 +55,10 @@ class Method(NamedTuple):
     @property
     def columns(self) -> list[str]:
         return [] if self.cluster is None else [self.cluster]
+
+    @property
+    def sandwich(self) -> Sandwich | None:
+        return Sandwich(self.cluster) if self.robust or self.cluster is not None else None
 
     def estimate(self, model: Model) -> dict[str, Any]:
         """The state of a `Fit`."""
@@ -65,7 +70,7 @@ class Method(NamedTuple):
         _refuse_eventless(model)
         maximum = find_maximum(model, self.mesh)
         state = maximum._asdict() | {"errors": "the exact Hessian"}
-        if self.robust or self.cluster is not None:
+        if self.sandwich is not None:
             labels = None if self.cluster is None else model.data[self.cluster]
             state["root"], state["errors"] = sandwich_root(model, maximum, labels)
         return state

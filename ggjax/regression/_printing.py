@@ -100,15 +100,22 @@ def _details(model: Model) -> list[str]:
     if model.external is not None:
         lines.append(f"With {counted(len(model.external), 'line')} of external counts")
     if (peaks := model.exceedances) is not None:
-        years = peaks.observations / peaks.per_year
-        lines.append(
-            f"{peaks.rate:.4g} peaks a year, in {peaks.observations:,.10g} observations "
-            f"({years:.4g} years)"
-        )
-        if model.family.stored["peaks"]["run"]:
-            index = peaks.peaks / peaks.above
-            lines.append(f"Clusters of {peaks.above:,.10g} exceedances; extremal index {index:.3f}")
+        time = f"{peaks.years:.4g} years"
+        if not peaks.poisson:
+            time = f"{peaks.observations:,.10g} observations ({time})"
+        lines.append(f"{peaks.rate:.4g} peaks a year, in {time}")
+        if run := model.family.stored["peaks"]["run"]:
+            ends = f", parted by {_duration(run * peaks.step)}" if peaks.step else ""
+            lines.append(
+                f"Clusters of {peaks.above:,.10g} exceedances{ends}; extremal index "
+                f"{peaks.peaks / peaks.above:.3f}"
+            )
     return lines
+
+
+def _duration(days: float) -> str:
+    count, unit = (days, "day") if days > 0.999 else (24 * days, "hour")
+    return f"{count:.4g} {unit}{'s' * (f'{count:.4g}' != '1')}"
 
 
 def _summary_cells(report: Report) -> pd.DataFrame:

@@ -10,7 +10,9 @@ import numpy as np
 
 from ggjax.regression._fit import Fit
 from ggjax.regression.estimation.batch._search import Maxima
-from ggjax.regression.model._pool import Pool
+from ggjax.regression.model._pool import Pool, pool_from_format_1
+
+FORMAT = 2  # of a stored `Fits`
 
 
 @dataclass(eq=False)
@@ -109,11 +111,15 @@ class Results:
 
     def to_state(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return state | {"pool": self.pool and self.pool.to_state()}
+        return state | {"pool": self.pool and self.pool.to_state(), "format": FORMAT}
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Results":
-        return cls(**{**state, "pool": state["pool"] and Pool.from_state(state["pool"])})
+        fields = dict(state)
+        pool = fields.pop("pool")
+        if fields.pop("format", 1) == 1:  # which did not repeat its number here
+            pool = pool and pool_from_format_1(pool)
+        return cls(pool and Pool.from_state(pool), **fields)
 
 
 def _coding(model: Any) -> list[Any]:

@@ -11,19 +11,22 @@ from ggjax.regression._compare import fit_each, ranking
 from ggjax.regression._fit import Fit
 from ggjax.regression._kaplan_meier import product_limit_table
 from ggjax.regression._printing import Report
+from ggjax.regression.design._calendar import date_columns, days_of, step_of
+from ggjax.regression.design._codes import without_codes
 from ggjax.regression.design._formula import columns_named, has_dot, split
-from ggjax.regression.design._frame import read_frame
 from ggjax.regression.design._messages import check_level, collected, counted, unknown, warn
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
 from ggjax.regression.design._table import as_table
 from ggjax.regression.model._background import is_life_table
+from ggjax.regression.model._build import Specification, series_of
+from ggjax.regression.model._clusters import highest_of_clusters
 from ggjax.regression.model._families import declared
-from ggjax.regression.model._peaks import _highest_of_clusters
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 __all__ = [
     "FittedModel",
+    "Readings",
     "Traits",
     "as_table",
     "check_level",
@@ -31,12 +34,12 @@ __all__ = [
     "columns_named",
     "counted",
     "covariance_root",
+    "date_columns",
     "fit_each",
     "has_dot",
     "in_order_of_response",
     "is_lifetime",
     "labelled",
-    "peaks_over",
     "product_limit",
     "ranking",
     "report",
@@ -172,19 +175,45 @@ def product_limit(response: pd.DataFrame) -> pd.DataFrame:
     return product_limit_table(Response(entry, lower, upper, -np.inf), weight, ungrouped, 0.95)
 
 
-def response_values(formula: str, data: pd.DataFrame) -> pd.Series:
-    """The left side of a formula in every row, and NaN where it is missing."""
-    left = split(formula)[0]
+def response_values(formula: str, data: pd.DataFrame, peaks: Any) -> pd.Series:
+    """The left side of a formula in every row, or NaN; by date, if these `Peaks` name dates."""
     with collected():  # the fit has spoken of the missing rows
-        frame = read_frame(left, ["1"], data, None, (), -np.inf, Processes())
-    if not frame.response.exact.all():
+        series = series_of(Specification(formula, peaks), ["1"], data, (), Processes())
+    response, index = series.frame.response, None
+    if not response.exact.all():
         raise ValueError("the plots for choosing a threshold cannot take censored values")
-    return pd.Series(frame.response.lower, frame.table.index, name=left).reindex(data.index)
+    if peaks.date is not None and series.calendar is not None:
+        index = pd.DatetimeIndex(np.round(series.calendar.days * 86_400_000).astype("M8[ms]"))
+    values = pd.Series(series.everywhere(response.lower, np.nan), index, name=split(formula)[0])
+    return values if index is None else values.dropna()
 
 
-def peaks_over(values: np.ndarray, threshold: float, run: int | None) -> np.ndarray:
-    """The values of a series that `Peaks` would fit."""
-    above = values > threshold
-    if run is not None:
-        above = _highest_of_clusters(above, values, np.arange(len(values)), run)
-    return values[above]
+class Readings(NamedTuple):
+    """One series, with its dates and the days between observations if they are to measure `run`."""
+
+    values: np.ndarray
+    run: int | None
+    days: np.ndarray | None = None
+    step: float = 1.0
+
+    @classmethod
+    def of(cls, values: pd.Series, run: int | None) -> "Readings":
+        name = "values" if values.name is None else str(values.name)
+        numbers = without_codes(name, values.to_numpy(float), values.index)
+        if run is None or not isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex):
+            return cls(numbers, run)
+        days = days_of(values.index.to_series())
+        order = np.argsort(days)
+        if (np.diff(days[order]) > 0).all() and (step := step_of(days[order])) > 0:
+            return cls(numbers[order], run, days[order], step)
+        warn(
+            "run= counts rows, since the index has dates that repeat, are missing or are irregular."
+        )
+        return cls(numbers, run)
+
+    def peaks_over(self, threshold: float) -> np.ndarray:
+        """The values that `Peaks` would fit."""
+        above = self.values > threshold
+        if self.run is not None:
+            above = highest_of_clusters(above, self.values, self.run, None, self.days, self.step)
+        return self.values[above]

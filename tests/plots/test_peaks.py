@@ -1,6 +1,7 @@
 """The plots of peaks over a threshold, on Coles's rainfall series."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
@@ -43,6 +44,23 @@ def test_mean_residual_life_and_its_band(ax):
 def test_a_missing_value_parts_clusters(ax):
     series = [5, 7, np.nan, 3, 0, 0, 9, 8]
     assert plots.mean_residual_life(series, [1], run=1, ax=ax).lines[0].get_ydata() == [16 / 3]
+
+
+def test_codes_are_passed_over_and_dates_measure_a_run(ax):
+    coded = RAIN.mask(RAIN.index == 0, 9999)
+    with pytest.warns(ggjax.FitWarning, match="'rain' holds 9999 in row 0"):
+        plots.mean_residual_life(coded, [30], ax=ax)
+    dated = pd.Series([9, 5, 3, 7, 8], pd.to_datetime([6, 0, 3, 1, 7], unit="D"))
+    plots.mean_residual_life(dated, [1], run=1, ax=ax)
+    found = [line.get_ydata()[0] for line in ax.lines]
+    assert found == pytest.approx([PEAKS.mean() - 30, 16 / 3])
+
+
+def test_an_excess_is_not_taken_for_a_code(ax):
+    values = np.append(PEAKS, 1029)
+    plots.threshold_stability(values, [30], ax=ax)
+    xi = stats.genpareto.fit(values - 30, floc=0)[0]
+    assert ax.lines[0].get_ydata() == pytest.approx([xi], abs=1e-4)
 
 
 def test_stability_gives_evds_estimates_at_thirty():

@@ -1,7 +1,7 @@
 """The rows of a table that a model can use, with their response and weights."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class Frame(NamedTuple):
     """The complete rows, and a design for each right side that has yet to `learn` from them.
 
     `time_unit` is "days" if the response came from dates or durations, and otherwise unknown.
+    `needed` are the columns, beside the response and the weights, that a fitted row must have.
     """
 
     table: pd.DataFrame
@@ -36,6 +37,13 @@ class Frame(NamedTuple):
     designs: list[Design]
     outcome: ResponseFormula
     time_unit: str | None
+    needed: list[str]
+
+    def take(self, kept: np.ndarray) -> "Frame":
+        (entry, lower, upper, origin), rows = self.response, np.flatnonzero(kept)
+        response = Response(entry[rows], lower[rows], upper[rows], origin)
+        table = self.table.take(rows)
+        return self._replace(table=table, response=response, weights=self.weights[rows])
 
 
 def read_frame(
@@ -46,19 +54,30 @@ def read_frame(
     extra_columns: Sequence[str],
     origin: float,
     processes: Processes,
+    *,
+    reserved: Sequence[str] = (),
+    deferred: bool = False,
 ) -> Frame:
-    """Keep the columns in use and `extra_columns`, and drop the rows with missing values."""
+    """Keep the columns in use and `extra_columns`, and drop the rows with missing values.
+
+    Args:
+        reserved: Further columns that are not for `.` to take.
+        deferred: Keep the rows that lack only what is `needed`, since not all will be fitted.
+    """
     table, weight_column = with_column(as_table(data), "weights", weights)
     columns = table.columns.tolist()
     outcome = ResponseFormula.parse(quote_dotted(left, columns))
-    others = [*extra_columns, *([weight_column] if weight_column else [])]
-    taken = [header(columns, name) for name in [*outcome.columns(table), *others]]
+    weighing = [weight_column] if weight_column else []
+    others = [*outcome.columns(table), *extra_columns, *weighing, *reserved]
+    taken = [header(columns, name) for name in others]
     designs = [_design(quote_dotted(text, columns), table, taken) for text in right_sides]
     covariates = [name for design in designs for name in design.columns_read(table)]
-    rows = _complete(table, outcome, [*covariates, *others])
+    needed = [*covariates, *extra_columns]
+    rows = Rows(select(table, [*outcome.columns(table), *needed, *weighing]))
+    rows = _complete(rows, outcome, weighing if deferred else [*needed, *weighing])
     response = outcome.read(rows, origin, processes)
     weights = read_weights(rows.data, weight_column)
-    return Frame(rows.data, response, weights, designs, outcome, outcome.time_unit(rows))
+    return Frame(rows.data, response, weights, designs, outcome, outcome.time_unit(rows), needed)
 
 
 def _design(text: str, table: pd.DataFrame, taken: list[Any]) -> Design:
@@ -88,9 +107,8 @@ def _labels_rows(name: Any, table: pd.DataFrame) -> bool:
     return values.dtype.kind != "f" or not (values % 1).any()  # fractions are measurements
 
 
-def _complete(data: pd.DataFrame, outcome: ResponseFormula, others: Sequence[str]) -> Rows:
-    """The columns in use, less the rows that lack a value, which a warning counts."""
-    rows = Rows(select(data, [*outcome.columns(data), *others]))
+def _complete(rows: Rows, outcome: ResponseFormula, others: Sequence[str]) -> Rows:
+    """The rows, less those that lack a value, which a warning counts."""
     data = rows.data
     if len(data) == 0:
         raise ValueError("the data have no rows")
@@ -98,18 +116,27 @@ def _complete(data: pd.DataFrame, outcome: ResponseFormula, others: Sequence[str
         if isinstance(rows[name].dtype, pd.CategoricalDtype):  # perhaps Arrow's dictionary before
             data.isetitem(position, rows[name].array)
     gaps = outcome.missing(rows) | {name: rows.missing(name) for name in others}
-    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
-    if not gaps:
+    dropped, causes = incomplete(gaps, len(data))
+    if not causes:
         return rows
-    dropped = np.any(list(gaps.values()), axis=0)
-    causes = ", ".join(f"{gap.sum():,} in {name!r}" for name, gap in gaps.items())
     if dropped.all():
         raise ValueError(f"every row has a missing value ({causes})")
-    warn(
-        f"dropped {counted(dropped.sum(), 'row')} of {len(data):,} with missing values "
-        f"({causes}): {rows_named(data.index, dropped)}"
-    )
+    warn(dropping(dropped, causes, data.index, "row"))
     return Rows(data[~dropped])
+
+
+def incomplete(gaps: Mapping[str, np.ndarray], size: int) -> tuple[np.ndarray, str]:
+    """From the rows that lack each column, those that lack any, and how many lack each."""
+    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
+    causes = ", ".join(f"{gap.sum():,} in {name!r}" for name, gap in gaps.items())
+    return np.any([np.zeros(size, bool), *gaps.values()], axis=0), causes
+
+
+def dropping(dropped: np.ndarray, causes: str, index: pd.Index, noun: str) -> str:
+    return (
+        f"dropped {counted(dropped.sum(), noun)} of {len(index):,} with missing values "
+        f"({causes}): {rows_named(index, dropped)}"
+    )
 
 
 def read_weights(data: pd.DataFrame, column: str | None) -> np.ndarray:

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ggjax.regression.design._formula import split
 from ggjax.regression.design._frame import Frame, read_frame
-from ggjax.regression.design._messages import unknown
+from ggjax.regression.design._messages import rows_named, unknown, warn
 from ggjax.regression.design._processes import Processes
-from ggjax.regression.design._response import Response
+from ggjax.regression.design._rows import Rows
+from ggjax.regression.design._series import Series, columns_among, read_series
 from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.model._blocks import blas_threads_for
+from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure, Unsuited
 from ggjax.regression.model._model import Counts, Model, Terms
@@ -90,12 +93,19 @@ class Specification:
 
 
 def build_model(
-    wanted: Specification, data: Any, extra_columns: Sequence[str] = (), mesh: Any = None
+    wanted: Specification,
+    data: Any,
+    extra_columns: Sequence[str] = (),
+    mesh: Any = None,
+    *,
+    sandwich: Sandwich | None = None,
+    group: str | None = None,
 ) -> Model:
     """Check the arguments of a fit, and drop the rows with missing values.
 
     `extra_columns` stay in the model's data. With a `mesh` that spans processes, `data` holds
-    this process's rows.
+    this process's rows. For peaks, the rate's error follows `sandwich`, and if the column `group`
+    numbers many series, the exceedances have an entry for each that has a row.
     """
     processes = Processes.of(mesh)
     with TABLE_WORK, processes.failing_together():
@@ -103,14 +113,13 @@ def build_model(
         structure = wanted.structure(base)
         texts = wanted.right_sides(structured(base, structure))
         data, background, rate_columns = with_background(as_table(data), wanted.background)
-        places = None if base.select is None else np.arange(len(data))
-        data, place = with_column(data, "place", places)
-        others = [*extra_columns, *rate_columns, *filter(None, [place])]
-        frame = read_frame(left, texts, data, wanted.weights, others, base.origin, processes)
-        exceedances = None
-        if base.select is not None:
-            kept, exceedances = base.select(frame, frame.table[place].to_numpy(), processes)
-            frame = _rows_of(frame._replace(table=frame.table.drop(columns=place)), kept)
+        others, exceedances = [*extra_columns, *rate_columns], None
+        if base.select is None:
+            frame = read_frame(left, texts, data, wanted.weights, others, base.origin, processes)
+        else:
+            series = series_of(wanted, texts, data, others, processes, group)
+            kept, exceedances = base.select(series, sandwich, processes)
+            frame = series.frame.take(kept)
         counts = Counts.of(frame.response, frame.weights, base.log_time, processes)
         if counts.weight == 0:
             raise ValueError("all the weights are zero")
@@ -129,10 +138,30 @@ def build_model(
     return model
 
 
-def _rows_of(frame: Frame, kept: np.ndarray) -> Frame:
-    entry, lower, upper, origin = frame.response
-    response = Response(entry[kept], lower[kept], upper[kept], origin)
-    return frame._replace(table=frame.table[kept], response=response, weights=frame.weights[kept])
+def series_of(
+    wanted: Specification,
+    texts: Sequence[str],
+    data: pd.DataFrame,
+    others: Sequence[str],
+    processes: Processes,
+    group: str | None = None,
+) -> Series:
+    """Every observation, for a family of `Peaks`."""
+    left, peaks = split(wanted.formula)[0], wanted.family
+    data, weights = with_column(data, "weights", wanted.weights)  # before the rows are sorted
+    options: Any = {"reserved": columns_among(data, peaks.date, peaks.years), "deferred": True}
+
+    if weights and peaks.years is None and (lacking := Rows(data).missing(weights)).any():
+        warn(
+            f"the weights {weights!r} are missing in {rows_named(data.index, lacking)}, which do "
+            "not count as time observed. The rate of peaks needs a weight for the quiet days too"
+        )
+
+    def read(rows: pd.DataFrame, place: str) -> Frame:
+        columns = [*others, place]
+        return read_frame(left, texts, rows, weights, columns, -np.inf, processes, **options)
+
+    return read_series(data, left, peaks.date, group, read)
 
 
 def _learnt(

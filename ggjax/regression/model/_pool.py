@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 from ggjax.regression.design._design import Design, Matrix
 from ggjax.regression.design._expression import Expression
 from ggjax.regression.design._formula import quote_dotted, split
-from ggjax.regression.design._frame import Frame
 from ggjax.regression.design._functions import STATEFUL
 from ggjax.regression.design._grouping import Grouped, Runs
 from ggjax.regression.design._messages import collected, warn
@@ -19,9 +17,9 @@ from ggjax.regression.design._response import Response, ResponseFormula
 from ggjax.regression.design._rewriting import is_row_wise
 from ggjax.regression.design._table import with_column
 from ggjax.regression.model._build import Specification, build_model
-from ggjax.regression.model._exceedances import Exceedances
+from ggjax.regression.model._exceedances import Exceedances, Sandwich, from_per_year
 from ggjax.regression.model._model import Counts, Model
-from ggjax.regression.model._storage import model_from_state, model_to_state
+from ggjax.regression.model._storage import model_from_format_2, model_from_state, model_to_state
 
 # A batch holds each group's Hessian in full, and factors with more levels seldom have them all.
 MAX_COEFFICIENTS = 24
@@ -41,10 +39,7 @@ class Pool(NamedTuple):
     exceedances: Any
 
     def exceedances_of(self, member: int) -> Exceedances | None:
-        if self.exceedances is None:
-            return None
-        *totals, per_year = self.exceedances
-        return Exceedances._make([*(float(each[member]) for each in totals), per_year])
+        return None if self.exceedances is None else self.exceedances.of(member)
 
     def model_of(self, member: int) -> Model:
         """What `build_model` makes of one member's rows, if they have every level."""
@@ -83,6 +78,12 @@ class Pool(NamedTuple):
         return cls(model, state["members"], Runs.of(state["sizes"]), exceedances)
 
 
+def pool_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
+    """The first format of `Fits` held a model of the second format."""
+    model, exceedances = model_from_format_2(state["model"]), from_per_year(state["exceedances"])
+    return {**state, "model": model, "exceedances": exceedances}
+
+
 def can_pool(example: Model, table: pd.DataFrame) -> bool:
     """Whether this model of one group means the same for any other with the same levels."""
     family = example.family
@@ -116,30 +117,23 @@ def _most_levels(design: Design, table: pd.DataFrame) -> float:
 
 
 def build_pool(
-    wanted: Specification, example: Model, grouped: Grouped, extra: list[str]
+    wanted: Specification,
+    example: Model,
+    grouped: Grouped,
+    extra: list[str],
+    sandwich: Sandwich | None,
 ) -> Pool | None:
     """Pool the groups, leaving out those with a row that is refused. `extra` columns are kept."""
     table, label = with_column(grouped.table, "group", grouped.runs.owners())
     assert label is not None
-    base = example.family.base
-    counts: list[Any] = []
-
-    def select(frame: Frame, places: np.ndarray, _: Any) -> tuple[np.ndarray, Any]:
-        assert base.select_each is not None
-        kept, found = base.select_each(frame, places, frame.table[label].to_numpy())
-        counts.append(found)
-        return kept, None
-
-    if base.select is not None:
-        family = SimpleNamespace(_family=dataclasses.replace(base, select=select))
-        wanted = dataclasses.replace(wanted, family=family)
 
     def attempt(groups: np.ndarray) -> tuple[Model, list[str]] | None:
         whole = len(groups) == len(grouped.keys)
         rows = table if whole else table.take(grouped.runs.rows_of(groups))
         try:
             with collected() as cautions:
-                return build_model(wanted, rows, [*extra, label]), cautions
+                model = build_model(wanted, rows, [*extra, label], sandwich=sandwich, group=label)
+                return model, cautions
         except ValueError:
             return None
 
@@ -147,10 +141,10 @@ def build_pool(
         for half in np.array_split(groups, 2) if len(groups) > 1 else ():
             yield from [half] if attempt(half) else sound_parts(half)
 
-    everyone = np.arange(len(grouped.keys))
-    built = attempt(everyone)
-    if built is None and (parts := list(sound_parts(everyone))):
-        built = attempt(np.concatenate(parts))
+    groups = np.arange(len(grouped.keys))
+    built = attempt(groups)
+    if built is None and (parts := list(sound_parts(groups))):
+        built = attempt(groups := np.concatenate(parts))
     if built is None or len(built[0].names) > MAX_COEFFICIENTS:
         return None
     model, cautions = built
@@ -159,7 +153,7 @@ def build_pool(
     sizes = np.bincount(model.data[label])
     members, exceedances = np.flatnonzero(sizes), None
     model.data, model.family = model.data.drop(columns=label), example.family
-    if counts:
-        *totals, per_year = counts[-1]
-        exceedances = Exceedances._make([*(each[members] for each in totals), per_year])
+    if model.exceedances is not None:
+        exceedances = model.exceedances.of(np.searchsorted(groups, members))
+        model.exceedances = None
     return Pool(model, members, Runs.of(sizes[members]), exceedances)

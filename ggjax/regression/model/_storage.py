@@ -9,7 +9,7 @@ from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
 from ggjax.regression.design._table import table_from_state, table_to_state
 from ggjax.regression.model._background import is_life_table
-from ggjax.regression.model._exceedances import Exceedances
+from ggjax.regression.model._exceedances import Exceedances, from_per_year
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure
 from ggjax.regression.model._model import Counts, Model, Terms
@@ -88,3 +88,8 @@ def model_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
         counts = Counts.of(response, state["weights"], log_time, Processes())._asdict()
     absent = dict.fromkeys(("time_unit", "background", "external", "exceedances"))
     return {**state, **absent, "constants": (), "structure": {}, "counts": counts}
+
+
+def model_from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 2 knew the rate of peaks only as a share of the observations in a year."""
+    return {**state, "exceedances": from_per_year(state["exceedances"])}

@@ -54,6 +54,6 @@ def test_format_1_still_opens():
 
 
 def test_a_later_format_is_refused(factory):
-    state = factory[1].__getstate__() | {"format": 2}
+    state = factory[1].__getstate__() | {"format": 99}
     with pytest.raises(ValueError, match="stored by a later ggjax"):
         object.__new__(ggjax.Fits).__setstate__(state)

@@ -81,7 +81,7 @@ def test_each_bootstrap_sample_has_the_observed_l_moments(values, family):
 
 def test_the_errors_are_those_of_theory():
     """Hosking and Wallis (1987): n·var(xi) = (1 + k)(2 + k)²(1 + k + 2k²)/((1 + 2k)(3 + 2k))."""
-    fit = fitted(stats.genpareto.ppf(np.arange(0.5, 600) / 600, -0.2, 30), PEAKS)
+    fit = fitted(stats.genpareto.ppf(np.arange(0.5, 600) / 600, -0.2, 30), ggjax.Peaks(30, years=9))
     k = -fit.coefficients["xi:Intercept"]
     variance = (1 + k) * (2 + k) ** 2 * (1 + k + 2 * k * k) / ((1 + 2 * k) * (3 + 2 * k)) / 600
     assert_allclose(fit.summary().se["xi:Intercept"], np.sqrt(variance), rtol=0.07)

@@ -92,13 +92,21 @@ def test_missing_observations_are_not_time_observed(fit):
     assert gaps.exceedances == fit.exceedances
 
 
-def test_the_posterior_counts_the_uncertainty_of_the_rate():
-    """With the law held, the level's interval is that of a binomial share."""
+@pytest.mark.parametrize(
+    ("family", "law"),
+    [
+        (PEAKS, stats.beta(152.5, 17_379.5, scale=365)),
+        (ggjax.Peaks(30, years=48), stats.gamma(152.5, scale=1 / 48)),
+    ],
+)
+def test_the_posterior_counts_the_uncertainty_of_the_rate(family, law):
+    """With the law held, the level's interval is that of a binomial share or a Poisson count."""
     options = {"fixed": {"xi": 0}, "draws": 300, "warmup": 200, "chains": 1, "progress_bar": False}
+    table = RAIN if family.per_year else RAIN[RAIN.rain > 30]
     with caught():
-        posterior = ggjax.fit_bayes("rain ~ 1", RAIN, PEAKS, **options)
+        posterior = ggjax.fit_bayes("rain ~ 1", table, family, **options)
     scales = np.exp(posterior.coefficient_draws()["log_scale:Intercept"].to_numpy())
-    rates = 365 * stats.beta.ppf(np.arange(0.5, 200) / 200, 152.5, 17_379.5)
+    rates = law.ppf(np.arange(0.5, 200) / 200)
     wanted = np.quantile(30 + np.outer(scales, np.log(0.5 * rates)), [0.5, 0.025, 0.975])
     found = posterior.predict(None, "return_level", periods=0.5).iloc[0, 2:]
     assert_allclose(found, wanted, atol=0.3)  # without the rate, each end would be off by 0.8
