@@ -34,12 +34,15 @@ def assembled(
     """Columns: what, the values that set each case apart, the settings, the point, the figures."""
     settings, tables = _settings(request), []
     first = ["what"] if request.each and not request.newdata else ["what", "row"]
-    last = [*settings, *_POINTS, *FIGURES]
+    # A period is taken to be in years unless the table says otherwise.
+    unit = {"period_unit": request.period_unit} if request.block == "month" else {}
+    last = [*settings, *_POINTS, *FIGURES, *unit]
     reserved = first + last
     for what in request.predictions:
         own = settings | ({} if what in _DISCOUNTED else {"discount": np.nan})
         for labels, part in parts_of(what):
             part = part.assign(what=what, **{name: own[name] for name in settings})
+            part = part.assign(**unit) if "period" in part else part
             tables.append(_labelled(part, labels, reserved, columns))
     table = pd.concat(tables, ignore_index=True)
     order = [*first, *(name for name in table if name not in reserved), *last]
@@ -78,6 +81,7 @@ def caption(fit: FittedModel, request: Request) -> str:
         ", from all causes": request.all_cause,
         ", of the excess hazard alone": request.background and not request.all_cause,
         ", averaged over the frailty": request.marginal,
+        f", with return periods in {request.period_unit}": request.periods and request.block,
     }
     return kind + population(fit, request) + "".join(filter(notes.get, notes))
 

@@ -102,3 +102,33 @@ def test_groups_may_be_yes_and_no(ggjax, gauges):
     result = ggjax(*GAUGES[:2], "flow ~ offset(0 * gauge)", *GAUGES[3:], "--json").json
     verdicts = {(each["gauge"], each["converged"]) for each in result["coefficients"]}
     assert verdicts == {(True, True), (False, False)}
+
+
+@pytest.fixture
+def rain(ggjax):
+    table = datasets.load("rain").assign(Day=pd.date_range("1914-01-01", periods=17_531))
+    high = table[table.rain > 10].sample(frac=1, random_state=0)
+    high.assign(kept=48).to_csv("high.csv", index=False, date_format="%d/%m/%Y")
+    return table
+
+
+def test_a_file_that_lacks_the_quiet_days(ggjax, rain):
+    asked = ["fit", "high.csv", "rain ~ 1", "--family", "peaks", "--threshold", "30", "--json"]
+    (said,) = ggjax(*asked, "--per-year", "365").json["warnings"]
+    assert "'Day' span 47.8 years" in said and "--per-year 365" in said and "give --years" in said
+    assert "Give --date Day" in ggjax(*asked, "--years", "48", "--run", "1").json["warnings"][0]
+    result = ggjax(*asked, "--years", "kept", "--run", "1", "--date", "day").json
+    storms = ((rain.rain > 30) & ~(rain.rain.shift() > 30)).sum()
+    assert (result["exceedances"]["rate"], result["warnings"]) == (storms / 48, [])
+    assert "does not go with" in ggjax(*asked, "--years", "48", "--per-year", "365").err
+
+
+def test_the_periods_of_monthly_blocks_are_in_months(ggjax, rain, tmp_path):
+    rain[:1826].to_csv("rain.csv", index=False)
+    asked = ["fit", "rain.csv", "rain ~ 1", "--family", "gumbel", "--periods", "100"]
+    asked += ["--block", "month", "--date", "day"]
+    result = ggjax(*asked, "--out", "a.csv", "--plot", "a.svg", "--panels", "return-levels")
+    assert "with return periods in months" in result.out
+    assert "Return period, months" in (tmp_path / "a.svg").read_text()
+    assert pd.read_csv("a.csv").period_unit.tolist() == ["months"]
+    assert ggjax(*asked, "--json").json["period_unit"] == "months"
