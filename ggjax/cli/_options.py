@@ -190,7 +190,7 @@ _what = section(
     _choice(
         "--interval",
         ("draws", "delta", "profile"),
-        "draws, delta, or for return levels, profile.",
+        "draws, delta, or by the profile likelihood.",
         default="draws",
     ),
 )

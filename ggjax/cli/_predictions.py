@@ -101,23 +101,12 @@ def _waning(request: Request) -> str | None:
 
 
 def _one(fit: Any, request: Request, what: str, case: Case, data: pd.DataFrame) -> pd.DataFrame:
-    if request.interval == "profile":
-        return _profiled(fit, request, case)
     options = asked(request, what) | _shared(fit, request, case)
     options["given"] = _given(fit, request, case, data)
     if not request.versus:
         return fit.predict(case.rows, what, **options)
     options |= {"data": case.rows, "ratio": request.ratio, "wane": request.wane}
     return fit.contrast({}, _reference(fit, request), what, **options)
-
-
-def _profiled(fit: Any, request: Request, case: Case) -> pd.DataFrame:
-    options = {"periods": request.periods, "level": request.level}
-    if request.newdata:
-        return fit.profile_return_level(case.rows, **options)
-    if not set(fit.covariates) <= set(case.labels):
-        raise ValueError("--interval profile needs --newdata, or every covariate in --at.")
-    return fit.profile_return_level(case.labels or None, **options).drop(columns="row")
 
 
 def _shared(fit: FittedModel, request: Request, case: Case) -> dict[str, Any]:

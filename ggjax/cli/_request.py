@@ -166,10 +166,6 @@ class Request:
             raise click.UsageError(f"Beside {beside}, --by is only for --plot.")
         if self.each and self.at and self.given_column:
             raise click.UsageError("With --each and --at, --given must be a time, not a column.")
-        if self.interval == "profile" and self.predictions != ["return_level"]:
-            raise click.UsageError(
-                "--interval profile is for the return levels of --periods alone."
-            )
 
     def _check_files(self) -> None:
         if "~" in self.data and "~" not in self.formula and not Path(self.data).exists():

@@ -39,12 +39,11 @@ _CLASHES = (
     ("--robust, --cluster, --interval delta, --interval profile", "--bayes"),
     ("--robust, --cluster, --frailty", "--external"),
     ("--method, --each", "--bayes"),
-    ("--each", "--by, --versus, --interval profile, --transitions, --coefficients, --plot"),
+    ("--each", "--by, --versus, --transitions, --coefficients, --plot"),
     ("--at", "--newdata"),
     ("--knots", "--knot-times"),
     ("--block", _PEAKS),
     ("--per-year", "--years"),
-    ("--interval profile", "--times, --probs, --given, --versus, --all-cause, --robust, --cluster"),
 )
 
 

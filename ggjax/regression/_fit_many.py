@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._each_group import Outcome, first_success, progress, warn_of
+from ggjax.regression._each_group import WORTH_A_BATCH, Outcome, first_success, progress, warn_of
 from ggjax.regression._fit import Fit, fit_model
 from ggjax.regression._fits import Fits
 from ggjax.regression._method import Method
@@ -27,7 +27,6 @@ from ggjax.regression.model._build import TABLE_WORK, Specification
 from ggjax.regression.model._model import Model
 from ggjax.regression.model._pool import Pool, build_pool, can_pool
 
-_WORTH_A_BATCH = 12  # groups; fewer are fitted sooner than a batch is compiled or loaded
 _Remarks = dict[str, dict[int, str]]  # by what is said of them all, the words for each group
 
 
@@ -97,7 +96,7 @@ def fit_many(
             else:
                 warn(caution)
         pool, how = results.pool, job.method
-        if pool and len(pool.members) >= _WORTH_A_BATCH and can_batch(pool.model):
+        if pool and len(pool.members) >= WORTH_A_BATCH and can_batch(pool.model):
             results.add_batch(find_maxima(pool, how.robust, how.cluster, mesh, advance))
         for group in np.flatnonzero(~results.converged).tolist():
             fitted, cautions, error = Outcome.of(job.fit, group)

@@ -8,12 +8,10 @@ import pandas as pd
 
 from ggjax.regression._fit import SUMMARY_COLUMNS, Fit, wald_figures
 from ggjax.regression._predicting_many import predict_groups
-from ggjax.regression._results import Results
+from ggjax.regression._results import FORMAT, Results
 from ggjax.regression.design._grouping import group_named
 from ggjax.regression.design._messages import check_level, counted, unknown
 from ggjax.regression.design._table import table_from_state, table_to_state
-
-_FORMAT = 1
 
 
 class Fits:
@@ -183,10 +181,10 @@ class Fits:
 
     def __getstate__(self) -> dict[str, Any]:
         keys = table_to_state(self._keys.to_frame(index=False))
-        return {"format": _FORMAT, "keys": keys, "results": self._results.to_state()}
+        return {"format": FORMAT, "keys": keys, "results": self._results.to_state()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
+        if state["format"] > FORMAT:
             raise ValueError("these fits were stored by a later ggjax; upgrade to open them")
         keys = table_from_state(state["keys"])
         self._keys = keys.set_index(list(keys.columns)).index

@@ -43,7 +43,9 @@ class GroupUncertainty:
         results, counts = self._results, self._pool.exceedances
         members = results.member_of[groups]
         estimates = results.coefficients[members, None]
-        rates: Any = np.zeros((2, len(members))) if counts is None else np.array(counts.log_rate)[:, members]
+        rates: Any = (
+            np.zeros((2, len(members))) if counts is None else np.array(counts.log_rate)[:, members]
+        )
         log_rate, error = rates[..., None]
         if self._count is None:  # the last direction is left for the rate
             rest = np.pad(results.roots[members].mT, ((0, 0), (0, 1), (0, 0)))
@@ -63,7 +65,9 @@ class GroupUncertainty:
         together &= len(self._pool.members) >= WORTH_A_BATCH and model.free.any()
         with computing(model):
             if together.any():
-                together &= (self._surfaces.small_enough & self._surfaces.coordinates.full_rank)[members]
+                together &= (self._surfaces.small_enough & self._surfaces.coordinates.full_rank)[
+                    members
+                ]
             if together.any():
                 own = members[together]
                 robust = "sandwich" in results.errors[own[0]]

@@ -63,7 +63,9 @@ class Uncertainty:
         """One a line. The first few are the same for any `count`."""
         size = self._model.free.sum()
         if not (count and size and self._converged and self._all_here):
-            return np.asarray(normal_draws(self._estimates, standard_normals(count, size, seed)[0])[0])
+            return np.asarray(
+                normal_draws(self._estimates, standard_normals(count, size, seed)[0])[0]
+            )
         with computing(self._model):
             if (last := self._last) is None or last[0] != (count, seed):
                 last = (count, seed), self._sampler(standard_normals(count, size, seed)[0])[0]

@@ -221,7 +221,11 @@ def _refuse_stray_text(column: _Distinct, numeric: pd.Series) -> None:
             column.refuse(~numeric, f"is not a number. If that row is the header, use {header}")
         column.refuse(~numeric, "is not a number, unlike others in its column")
     dressed = matches(column.cells, _DRESSED_NUMBER)
-    if column.share(dressed) > 0.5 and dressed.sum() > _MANY_VALUES:
+    if (
+        column.share(dressed) > 0.5
+        and dressed.sum() > _MANY_VALUES
+        and not _dates.readings(column.cells)
+    ):
         column.refuse(~numeric, "is not a plain number")
 
 

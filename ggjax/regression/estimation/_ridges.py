@@ -215,7 +215,9 @@ class _Walks:
         return table, self._counts
 
 
-def _joined(axis: int, fits: np.ndarray, stations: Stations, counts: np.ndarray, lost: np.ndarray) -> Ridge:
+def _joined(
+    axis: int, fits: np.ndarray, stations: Stations, counts: np.ndarray, lost: np.ndarray
+) -> Ridge:
     """Hermite's cubics through the stations of the walks, which come in pairs."""
     depth, fall, frame, tangent = stations
     frame = np.delete(frame[:, :, axis:], np.s_[1 : axis + 2], axis=-1)

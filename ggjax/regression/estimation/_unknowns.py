@@ -21,7 +21,12 @@ class WholeSurface(Surface):
         model, (coefficients,), (root,), means, robust = estimates
         super().__init__(model, off_boundary(coefficients))
         self._centring = Centring.of(model, self.anchor[None], self.steps[None], means)
-        self._counts, self._rated = model.exceedances, int(model.exceedances is not None)
+        self._counts = counts = model.exceedances
+        self._rated = int(counts is not None)
+        # A Poisson count is the binomial's limit, in which peaks are no share of the rows.
+        self._share = (
+            0.0 if counts is None or counts.poisson else counts.peaks / counts.observations
+        )
         self.top = self(np.zeros(self.size + self._rated))
         self.pinned = np.pad(held_at_boundary(model, coefficients)[model.free], (0, self._rated))
         loose = ~self.pinned
@@ -29,15 +34,14 @@ class WholeSurface(Surface):
         self.curvature_root = self.covariance_root = own
         if robust:
             self.covariance_root = np.pad(self._steps_to(root.T).T, (0, self._rated))
-            if self._counts is not None:
-                slope = self._log_rate_change(np.zeros(1))[1]
-                self.covariance_root[-1, -1] = self._counts.log_rate[1] / slope if slope else 0
+            if counts is not None and self._share < 1:
+                self.covariance_root[-1, -1] = counts.log_rate[1] / (1 - self._share)
 
     def unknowns(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each line of `z`, the coefficients, and the change in the log of the rate."""
         own = z[:, : self.size]
         coefficients = self.anchor + (own + self._centring.bend(0, own)) @ self.steps.T
-        return coefficients, self._log_rate_change(z)[0] if self._rated else np.zeros(len(z))
+        return coefficients, self._rate_change(z) if self._rated else np.zeros(len(z))
 
     def places_of(self, coefficients: np.ndarray) -> np.ndarray:
         """The z of each line, at the estimated rate."""
@@ -48,23 +52,24 @@ class WholeSurface(Surface):
         free = self.model.free
         return np.linalg.solve(self.steps[free], changes[:, free].T).T
 
-    def _log_rate_change(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The log of the rate over its estimate, and its two derivatives in that coordinate."""
-        assert self._counts is not None
-        share = self._counts.peaks / self._counts.observations
-        change = -np.log1p((1 - share) * np.expm1(-z[..., -1]))
-        now = share * np.exp(change)
-        return change, 1 - now, -now * (1 - now)
+    def _rate_change(self, z: np.ndarray) -> np.ndarray:
+        """The log of the rate over its estimate."""
+        return -np.log1p((1 - self._share) * np.expm1(-z[..., -1]))
 
     def __call__(self, z: np.ndarray) -> Point:
         own = z[: self.size]
         _, value, *derivatives = super().__call__(own + self._centring.bend(0, own))
         gradient, hessian = self._centring.pulled_back(0, own, *derivatives)
-        if (counts := self._counts) is None:
+        if self._counts is None:
             return Point(z, value, gradient, hessian)
-        total, others = counts.observations, counts.observations - counts.peaks
-        change, slope, bend = np.multiply(self._log_rate_change(z), total / self.mean_weight)
-        hessian = np.pad(hessian, (0, 1))
-        hessian[-1, -1] = bend if others else -1.0  # with every row a peak, the rate stays put
-        lost = others / self.mean_weight
-        return Point(z, value + change - lost * z[-1], np.append(gradient, slope - lost), hessian)
+        peaks, share, change = (
+            self._counts.peaks / self.mean_weight,
+            self._share,
+            self._rate_change(z),
+        )
+        of_others = (change - z[-1]) * (1 - share) / share if share else -np.expm1(change)
+        hessian, ratio = np.pad(hessian, (0, 1)), np.exp(change)
+        # With every row a peak, the rate stays put.
+        hessian[-1, -1] = -peaks * ratio * (1 - share * ratio) if share < 1 else -1.0
+        gradient = np.append(gradient, peaks * (1 - ratio))
+        return Point(z, value + peaks * (change + of_others), gradient, hessian)

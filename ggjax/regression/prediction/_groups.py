@@ -7,7 +7,7 @@ import numpy as np
 
 from ggjax.regression.design._design import Matrix
 from ggjax.regression.model._model import Model
-from ggjax.regression.prediction._dual import Dual, linear
+from ggjax.regression.prediction._dual import Dual
 from ggjax.regression.prediction._intervals import summarised
 from ggjax.regression.prediction._laws import Laws
 from ggjax.regression.prediction._population import CELLS_AT_ONCE
@@ -82,4 +82,6 @@ def _unknowns(
         for column, place in zip(X[rows % len(X)].T, range(part.start, part.stop), strict=True):
             values += column[:, None] * draws.coefficients[groups, :, place]
         etas.append(uncertain(values) + (offset[rows, None] if np.ndim(offset) else offset))
-    return etas, uncertain(draws.log_rates[groups]) if draws.log_rates.any() else np.zeros((1, 1, 1))
+    return etas, uncertain(draws.log_rates[groups]) if draws.log_rates.any() else np.zeros(
+        (1, 1, 1)
+    )

@@ -9,7 +9,11 @@ from ggjax.regression.estimation.batch._surfaces import Surfaces
 
 
 def group_sampler(
-    surfaces: Surfaces, members: np.ndarray, coefficients: np.ndarray, roots: np.ndarray, robust: bool
+    surfaces: Surfaces,
+    members: np.ndarray,
+    coefficients: np.ndarray,
+    roots: np.ndarray,
+    robust: bool,
 ) -> Sampler:
     """For these members of the pool, whose estimates are interior maxima."""
     pool, model, frame = surfaces.pool, surfaces.model, surfaces.coordinates
@@ -25,7 +29,9 @@ def group_sampler(
     rows, runs = pool.runs.rows_of(members), Runs.of(pool.runs.sizes[members])
     weights, means = model.weights[rows, None], np.zeros(coefficients.shape)
     X = model.matrices[model.family.main].values
-    means[:, model.slices[model.family.main]] = runs.total(weights * X[rows % len(X)]) / runs.total(weights)
+    means[:, model.slices[model.family.main]] = runs.total(weights * X[rows % len(X)]) / runs.total(
+        weights
+    )
     likelihoods = Likelihoods(
         steps, expand, lambda fit: pool.model_of(members[fit]), runs.total(weights[:, 0] > 0)
     )
