@@ -43,11 +43,17 @@ def is_maximum(case: Case, data: pd.DataFrame, fit: ggjax.Fit) -> bool:
     return bool(abs(loglik(start) - fit.loglik) < 1e-5 and -found.fun - fit.loglik < 1e-3)
 
 
-def judge(case: Case, size: int, rng: np.random.Generator) -> dict[str, Any]:
+def fit_simulated(
+    case: Case, size: int, rng: np.random.Generator, family: Any = None
+) -> tuple[pd.DataFrame, ggjax.Fit]:
     data, limit = case.lifetimes(size, rng), rng.uniform(1, 10, size)
     data = data.assign(event=data.t <= limit, t=np.minimum(data.t, limit))
-    family = ggjax.Spline(len(case.knots) - 2, case.family) if case.knots else case.family
-    fit = ggjax.fit("Surv(t, event) ~ x", data, family, **case.options)
+    own = ggjax.Spline(len(case.knots) - 2, case.family) if case.knots else case.family
+    return data, ggjax.fit("Surv(t, event) ~ x", data, family or own, **case.options)
+
+
+def judge(case: Case, size: int, rng: np.random.Generator) -> dict[str, Any]:
+    data, fit = fit_simulated(case, size, rng)
     if not fit.converged:
         return {"outcome": "said it failed"}
     if not is_maximum(case, data, fit):

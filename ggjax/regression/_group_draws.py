@@ -78,5 +78,6 @@ class GroupUncertainty:
         for place, group in zip(np.flatnonzero(~together), groups[~together].tolist(), strict=True):
             with collected() as cautions:
                 draws[place] = results.fit(group)._draws(len(self._normals), self._seed)
-            self.said |= {group: caution for caution in cautions}
+            if cautions:
+                self.said[group] = cautions[0]
         return draws

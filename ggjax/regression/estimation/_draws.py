@@ -19,8 +19,8 @@ _STRAY = 1.03  # the most that the root of a draw's deviance may be, over |z|
 _SHORTENED = 0.8  # where a tenth of the draws are cut to this, the ridges have missed a bend
 _MOST_CHECKED = 200_000  # rows; under 1,000 draws they take about ten seconds
 STRAYING = (
-    "the likelihood is too far from any normal shape for draws of the coefficients to follow it, so "
-    "what rests on them may be too narrow; check intervals with interval='profile', or use fit_bayes"
+    "the draws of the coefficients could not be made to follow this likelihood, so intervals from "
+    "them may be too narrow; use interval='profile', or fit_bayes"
 )
 
 
