@@ -53,9 +53,12 @@ def warn_of(keys: pd.Index, said: Mapping[int, str], what: str, advice: str = ""
 
 @contextlib.contextmanager
 def progress(
-    shown: bool | Callable[[int, int], None], total: int, title: str, unit: str
+    shown: bool | Callable[[int, int], None] | None, total: int, title: str, unit: str
 ) -> Iterator[Callable[[int], None]]:
-    """A function to tell how many more are done. A bar appears after a few seconds."""
+    """A function to tell how many more are done. A bar appears after a few seconds.
+
+    With `shown` None, it does so only in a terminal.
+    """
     if callable(shown):
         done = 0
 
@@ -70,5 +73,6 @@ def progress(
     from tqdm import tqdm
 
     style: dict[str, Any] = {"delay": 3, "mininterval": 1, "miniters": 1, "leave": False}
-    with tqdm(desc=title, total=total, unit=unit, disable=not shown, **style) as bar:
+    hidden = None if shown is None else not shown
+    with tqdm(desc=title, total=total, unit=unit, disable=hidden, **style) as bar:
         yield bar.update

@@ -323,7 +323,7 @@ class Predicting(ABC):
                 f"the prediction would have {lines:,} lines; with interval='profile' the limit is "
                 f"{MAX_PROFILES:,}"
             )
-        with computing(self._model), progress(True, lines, "profiling", "line") as advance:
+        with computing(self._model), progress(None, lines, "profiling", "line") as advance:
             profile = self._profile(options.level)
             with collected():  # the search passes through laws that are of no concern
                 ends = profile_ends(

@@ -15,7 +15,8 @@ from ggjax.regression.estimation._values import logliks
 
 _PROBES, _PILOTS, _TRIALS = 3, 16, 100
 _QUADRATIC = 0.1  # a change in curvature that moves the end of an interval by 0.03 errors
-_STRAY = 1.03  # the most that the root of a draw's deviance may be, over |z|
+# The root of the deviance over |z|: of a pilot, to have every draw checked; and then of a draw.
+_WORTH_CHECKING, _STRAY = 1.1, 1.03
 _SHORTENED = 0.8  # where a tenth of the draws are cut to this, the ridges have missed a bend
 _MOST_CHECKED = 200_000  # rows; under 1,000 draws they take about ten seconds
 STRAYING = (
@@ -47,18 +48,19 @@ class Sampler:
         if len(fits):
             depths = _depths(chart.expand(fits, bent(self._ridges, fits, z))[0])
             np.fmax.at(self._excess, fits, depths / (np.linalg.norm(z, axis=1) + 1e-3))
-        self._checked = (self._excess > _STRAY) & (chart.likelihoods.rows <= _MOST_CHECKED)
+        self._checked = (self._excess > _WORTH_CHECKING) & (chart.likelihoods.rows <= _MOST_CHECKED)
 
     @functools.cached_property
     def doubtful(self) -> np.ndarray:
         """Which fits' draws are apt to leave out a part of what the data allow."""
         chart = self._chart
-        doubts = ~self._checked & (self._excess > 1 / _SHORTENED)
+        far = self._excess > 1 / _SHORTENED
+        doubts = far & ~self._checked
         doubts |= (chart.pinned & ~self._edges).any()
         for ridge in self._ridges:
             doubts[ridge.fits] |= ridge.lost
         normals = np.random.default_rng(1).standard_normal((_TRIALS, len(chart.order)))
-        fits, z = self._each(np.flatnonzero(self._checked & ~doubts), normals)
+        fits, z = self._each(np.flatnonzero(far & ~doubts), normals)
         shortened = self._drawn_in(fits, z, self._at(fits, z))[1] < _SHORTENED
         return np.asarray(doubts | (np.bincount(fits, shortened, self._count) > _TRIALS / 10))
 

@@ -11,7 +11,7 @@ from ggjax.regression.estimation._likelihood import Kind, likelihood_terms, term
 from ggjax.regression.model._blocks import Job, compiled, in_blocks
 from ggjax.regression.model._model import Model
 
-_BLOCK, _CELLS_AT_ONCE = 2048, 1 << 19
+_BLOCK, _CELLS_AT_ONCE = 4096, 1 << 19
 
 
 def logliks(model: Model, coefficients: np.ndarray) -> np.ndarray:

@@ -84,7 +84,7 @@ def test_each_new_row_goes_to_its_own_group(factory):
         ("return_level", {}, "needs periods="),
         ("return_level", {"periods": 1}, "periods must exceed 1"),
         ("median", {"level": 95}, "level must lie between"),
-        ("median", {"interval": "profile"}, "no kind of interval 'profile'"),
+        ("median", {"interval": "wald"}, "no kind of interval 'wald'"),
         ("median", {"given": [1, 2]}, "as the names of columns"),
         ("rmst", {"times": 1}, "are for lifetimes"),
     ],
