@@ -13,6 +13,7 @@ from ggjax.tables._read import RawTable
 from ggjax.tables._text import fold
 
 _COUNTS = ("start", "stop", "n", "r")
+_BACKGROUND = ("backsurv_start", "backsurv_stop")
 
 
 def read_background(request: Request, table: RawTable, names: list[str]) -> str | LifeTable | None:
@@ -58,4 +59,5 @@ def read_external(request: Request, data: pd.DataFrame) -> pd.DataFrame | None:
         return None
     table = _data.open_beside(request.external, request)
     shared = [name for name in data if fold(name) not in _COUNTS and table.find(name)]
-    return _data.select_like(table, [*_COUNTS, *shared], data[shared])
+    own = filter(table.find, _BACKGROUND if request.background else ())
+    return _data.select_like(table, [*_COUNTS, *own, *shared], data[shared])

@@ -16,7 +16,7 @@ from ggjax.regression.design._response import Response
 from ggjax.regression.design._whitening import whiten
 from ggjax.regression.model._background import expected_hazard
 from ggjax.regression.model._exceedances import Exceedances
-from ggjax.regression.model._external import as_censored_rows
+from ggjax.regression.model._external import as_censored_rows, background_accrued
 from ggjax.regression.model._family import Family
 
 KINDS = ("exact", "right_censored", "left_censored", "interval_censored", "delayed")
@@ -169,7 +169,10 @@ class Model:
             return own
         rows, response, weights = as_censored_rows(self.external)
         matrices = [design.matrix(rows) for design in self.designs]
-        expected = expected_hazard(self.background, rows, response)
+        if isinstance(self.background, str):
+            expected = np.where(response.right_censored, 0.0, background_accrued(rows))
+        else:
+            expected = expected_hazard(self.background, rows, response)
         return own.followed_by(Observations(response, weights, matrices, expected))
 
     @cached_property

@@ -47,13 +47,13 @@ def _warn_of_high_rates(model: Model) -> None:
 
 
 def add_external(model: Model, external: Any, rate_columns: Sequence[str]) -> None:
-    if isinstance(model.background, str):
-        raise ValueError("external= needs the background as a ggjax.LifeTable, not as a column")
     if model.processes.several:
         raise ValueError("external= needs all the rows in one process")
     covariates = [name for design in model.designs for name in design.columns]
+    own_background = isinstance(model.background, str)
+    covariates += [] if own_background else rate_columns
     try:
-        model.external = read_external(external, [*covariates, *rate_columns])
+        model.external = read_external(external, covariates, own_background)
         vars(model).pop("observations", None)
         model.observations  # noqa: B018 - refuses unseen levels now
     except ValueError as problem:
