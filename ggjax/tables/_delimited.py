@@ -26,6 +26,7 @@ _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[\r\n]+', re.IGNORECASE)
 _LONE_NUMBER = re.compile(
     r"\s*([-+−<>]?\d[\d.]*(\s\d{3})*(\.\d*|,[\d.,]+)?([eE][-+]?\d+)?(\s?[%+])?|NA|\.)\s*"
 )
+_PAIR = re.compile(r",(\d{0,2}|\d{4,})\.\d")  # no thousands mark stands so before a point
 _CODE_FENCE = re.compile(r"```\w*\s*")
 
 
@@ -104,7 +105,7 @@ def _code_page(content: bytes, position: int) -> str:
 
 def _separator(sample: list[str], several: bool) -> str:
     """Choose the character that cuts the most lines into the same number of cells."""
-    wordy = [line for line in sample if not _LONE_NUMBER.fullmatch(line)]
+    wordy = [line for line in sample if not _LONE_NUMBER.fullmatch(line) or _PAIR.search(line)]
     spaced = any(" " in line.strip() for line in sample if line not in wordy)
     marks = _SEPARATORS + " " * spaced
     bare = len(wordy) <= len(sample) / 2 and not any(mark in "".join(wordy[-1:]) for mark in marks)

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ggjax.tables._cells import MISSING, TEXT
-from ggjax.tables._numbers import is_number
+from ggjax.tables._numbers import is_figure, is_number
 from ggjax.tables._options import NAMES_OPTION, Options, check_names, check_shape, option, quote
 from ggjax.tables._text import fold, tidy
 
@@ -32,6 +32,9 @@ def tabulate(
 ) -> pd.DataFrame:
     """Gather the cells below the header as text, indexed by their row numbers in the file.
 
+    A header that `options.find_header` finds is left to the caller: the columns are then numbered,
+    and `attrs["heading"]` holds all the rows above them.
+
     Args:
         rows: The non-empty rows.
         options: What the user has said about the file.
@@ -40,34 +43,68 @@ def tabulate(
         read_body: A quicker way to the cells of a long table, which may decline.
     """
     header_row = options.header_row
-    if header_row is not None:
-        rows = (row for row in rows if row[0] >= header_row)
-    sample = list(islice(rows, SAMPLE_ROWS))
-    if header_row is not None and (not sample or sample[0][0] != header_row):
-        raise ValueError(f"row {header_row}, given as the header, is empty.")
-    if not sample:
-        raise ValueError("it is empty.")
+    above, sample = _first_rows(rows, header_row)
+    own = options.find_header and options.find_header([cells for _, cells in sample])
     if options.names and header_row is None:
         body = _below_titles(sample, len(options.names))
+        above = sample[: len(sample) - len(body)]
         header, source = _given_names(options, body, ragged), "the list of names"
     else:
-        position = 0 if header_row else _find_header(sample, ragged, options.mentions)
-        (header_row, cells), body = sample[position], sample[position + 1 :]
+        position = 0
+        if own or not header_row:
+            position = own.start if own else _find_header(sample, ragged, options.mentions)
+        above += sample[:position]
+        (header_row, cells), body = sample[position], sample[own.stop if own else position + 1 :]
         header, source = [tidy(cell) for cell in cells], f"the header in row {header_row}"
         if options.names:
-            header = _given_names(options, sample, ragged)
-        elif not ragged and _has_row_names(body, len(header), quoted):
+            header = _given_names(options, sample[position:], ragged)
+        elif not ragged and _has_row_names(body, len(header), quoted) and not (own and own[1:]):
             header.insert(0, "")
+    heading = None
+    if own and not options.names:
+        lower = [cells for _, cells in sample[own.start + 1 : own.stop]]
+        width = max(map(len, [header, *lower, *(cells for _, cells in body if ragged)]))
+        heading = [*(cells for _, cells in above), header, *lower]
+        header = header + [""] * (width - len(header))
     check_shape(1, len(header))
     table = None
     if read_body and body and len(sample) == SAMPLE_ROWS:
         table = read_body(body[0][0], len(header))
     if table is None:
-        table = _gather(chain(body, rows), header, source, ragged)
+        below: Iterator[Row] = chain(body, rows)
+        if options.find_header and not ragged:
+            below = _with_whole_notes(below, len(header))
+        table = _gather(below, header, source, ragged)
+    if heading:
+        table.attrs["heading"] = heading
+        return table
     table = _name_columns(table, header)
     _refuse_summary_row(table)
     table.attrs["header_row"] = None if options.names else header_row
+    table.attrs["title"] = "\n".join(tidy(" ".join(cells)) for _, cells in above)
     return table
+
+
+def _first_rows(rows: Iterator[Row], header_row: int | None) -> tuple[list[Row], list[Row]]:
+    """The rows above a header that the user gave, and a sample of those that follow."""
+    above, sample = [], []
+    for row in rows:
+        if row[0] >= (header_row or 0):
+            sample = [row, *islice(rows, SAMPLE_ROWS - 1)]
+            break
+        above.append(row)
+    if header_row is not None and (not sample or sample[0][0] != header_row):
+        raise ValueError(f"row {header_row}, given as the header, is empty.")
+    if not sample:
+        raise ValueError("it is empty.")
+    return above, sample
+
+
+def _with_whole_notes(rows: Iterator[Row], width: int) -> Iterator[Row]:
+    """A line of words is one cell, however few or many its separators."""
+    for number, cells in rows:
+        is_note = len(cells) != width and not any(map(is_figure, cells))
+        yield number, [" ".join(cells), *[""] * (width - 1)] if is_note else cells
 
 
 def _below_titles(sample: list[Row], width: int) -> list[Row]:

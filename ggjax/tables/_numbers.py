@@ -30,6 +30,11 @@ def is_number(cell: str) -> bool:
     return _ANY_COMPILED.fullmatch(cell.strip()) is not None
 
 
+def is_figure(cell: str) -> bool:
+    """Whether the cell is a number that cannot be a year, as a header or a footnote may hold."""
+    return is_number(cell) and not re.fullmatch("(1[6-9]|2[01])[0-9]{2}", cell.strip())
+
+
 def matches(cells: pd.Series, pattern: str) -> pd.Series:
     found = pc.match_substring_regex(_joined(cells), f"^(?:{pattern})$")
     return pd.Series(found.to_numpy(zero_copy_only=False), cells.index, copy=True)

@@ -1,7 +1,7 @@
 """The reader's options and limits, and the words in which its messages name them."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ggjax.tables._text import fold
@@ -26,6 +26,9 @@ class Options:
     mentions: str = ""  # text that names some columns, such as a formula: it helps find the header
     names: Sequence[str] = ()
     dayfirst: bool | None = None
+    # For a published table, which has notes and may have several rows of headers: given the first
+    # rows, this finds the header's, or None.
+    find_header: Callable[[list[list[str]]], range | None] | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -3,9 +3,9 @@
 import difflib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import pandas as pd
@@ -70,31 +70,32 @@ def read_table(
 
     Returns:
         A pandas table with one row for each observation. Where they apply, its `attrs` hold
-        `"sheet"`, the worksheet that was read; `"row_labels"`, the name of an unnamed first
-        column; and `"value_labels"`, the label of each code in each labelled column.
+        `"sheet"`, the worksheet that was read; `"title"`, the lines above a text file's header;
+        `"row_labels"`, the name of an unnamed first column; and `"value_labels"`, the label of
+        each code in each labelled column.
 
     Raises:
         ValueError: If the file is ambiguous, damaged or past a limit, or a numeric column holds
             text. The message names the cell.
         OSError: If the file cannot be opened.
     """
-    wanted = None if columns is None else _as_tuple(columns)
+    wanted = None if columns is None else as_tuple(columns)
     options = Options(
         sheet,
         encoding,
         separator,
         decimal,
         header_row,
-        missing=_as_tuple(missing),
-        text=_as_tuple(text),
+        missing=as_tuple(missing),
+        text=as_tuple(text),
         mentions=" ".join(wanted or ()),
-        names=() if names is None else _as_tuple(names),
+        names=() if names is None else as_tuple(names),
         dayfirst=dayfirst,
     )
     return open_table(source, options).select(wanted).reset_index(drop=True)
 
 
-def _as_tuple(values: Iterable[str]) -> tuple[str, ...]:
+def as_tuple(values: Iterable[str]) -> tuple[str, ...]:
     return tuple(map(str, values if pd.api.types.is_list_like(values) else [values]))
 
 
@@ -117,19 +118,30 @@ class RawTable:
 
     def select(self, names: Iterable[str] | None = None) -> pd.DataFrame:
         """Type the named columns, or all of them. The index keeps the file's row numbers."""
-        context = _cells.Context(
-            self.options, self.separator, cache(self._decimal_marks), cache(self._date_orders)
-        )
-        sheet = self.cells.attrs.get("sheet")
-        with _naming(self.name if sheet is None else f"{self.name} (sheet {sheet!r})"):
+        with self._naming():
             for name in self.options.text:
                 self._column(name)
             chosen = self.cells.columns if names is None else names
             columns = {name: self._column(name) for name in chosen}
-            typed = {name: self._type(column, context) for name, column in columns.items()}
+            typed = {name: self._type(column) for name, column in columns.items()}
         table = pd.DataFrame(typed, index=self.cells.index, copy=False)
         table.attrs = self._notes({name: column.name for name, column in columns.items()})
         return table
+
+    def typed(self, column: pd.Series) -> pd.Series:
+        """Type some of the cells, for a caller that makes its own sense of the header."""
+        with self._naming():
+            return self._type(column)
+
+    def _naming(self) -> AbstractContextManager[None]:
+        sheet = self.cells.attrs.get("sheet")
+        return _naming(self.name if sheet is None else f"{self.name} (sheet {sheet!r})")
+
+    @cached_property
+    def _context(self) -> _cells.Context:
+        return _cells.Context(
+            self.options, self.separator, cache(self._decimal_marks), cache(self._date_orders)
+        )
 
     def _notes(self, headers: dict[str, str]) -> dict[str, Any]:
         """What the file says beyond its cells, under the names that the columns were asked by."""
@@ -138,12 +150,14 @@ class RawTable:
         row_labels = (name for name, own in headers.items() if own == known.get("row_labels"))
         notes = {
             "sheet": known.get("sheet"),
+            "title": None if "sheet" in known else known.get("title"),
             "row_labels": next(row_labels, None),
             "value_labels": {name: labels[own] for name, own in headers.items() if own in labels},
         }
         return {key: note for key, note in notes.items() if note}
 
-    def _type(self, column: pd.Series, context: _cells.Context) -> pd.Series:
+    def _type(self, column: pd.Series) -> pd.Series:
+        context = self._context
         if column.dtype == _cells.TEXT:
             try:
                 return _cells.convert(column, context)

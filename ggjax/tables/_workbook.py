@@ -87,7 +87,7 @@ def _xls_values(sheet: Any, datemode: int) -> Iterable[Iterable[object]]:
 
 def _read(sheets: list[_Sheet], options: Options) -> pd.DataFrame:
     """Gather the cells of the sheet that holds the table, as `tabulate` does."""
-    sheet = _choose(sheets, options.sheet)
+    sheet = _choose(sheets, options)
     try:
         table = tabulate(_rows(sheet), options, ragged=True)
     except ValueError as error:
@@ -96,13 +96,19 @@ def _read(sheets: list[_Sheet], options: Options) -> pd.DataFrame:
     return table
 
 
-def _choose(sheets: list[_Sheet], name: str | None) -> _Sheet:
-    if name is not None:
+def _choose(sheets: list[_Sheet], options: Options) -> _Sheet:
+    if (name := options.sheet) is not None:
         for sheet in sheets:
             if fold(sheet.title) == fold(str(name)):
                 return sheet
         raise ValueError(f"it has no sheet {name!r}, only {_titles(sheets)}.")
-    tables = [sheet for sheet in sheets if sheet.visible and _holds_data(sheet)]
+    samples = [
+        (sheet, [cells for _, cells in islice(_rows(sheet), SAMPLE_ROWS)])
+        for sheet in sheets
+        if sheet.visible
+    ]
+    tables = [sheet for sheet, rows in samples if options.find_header and options.find_header(rows)]
+    tables = tables or [sheet for sheet, rows in samples if _holds_data(rows)]
     if len(tables) > 1:
         raise ValueError(
             f"the sheets {_titles(tables)} each hold data. "
@@ -115,9 +121,8 @@ def _titles(sheets: list[_Sheet]) -> str:
     return ", ".join(repr(sheet.title) for sheet in sheets)
 
 
-def _holds_data(sheet: _Sheet) -> bool:
-    rows = islice(_rows(sheet), SAMPLE_ROWS)
-    return sum(any(map(_numbers.is_number, cells)) for _, cells in rows) > 1
+def _holds_data(rows: list[list[str]]) -> bool:
+    return sum(any(map(_numbers.is_number, cells)) for cells in rows) > 1
 
 
 def _rows(sheet: _Sheet) -> Iterator[Row]:
