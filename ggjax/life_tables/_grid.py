@@ -30,6 +30,14 @@ class Grid:
     def has_years(self) -> bool:
         return bool(np.isfinite(self.years[0]))
 
+    def reaching_back(self) -> "Grid":
+        """The same, with the first age and each stratum's first year going back for ever."""
+        firsts = np.isnan(self.rates[..., 0]).argmin(axis=1)
+        earliest = self.rates[np.arange(len(firsts)), firsts][:, None]
+        rates = np.where(np.isnan(self.rates), earliest, self.rates)
+        years, ages = np.append(-np.inf, self.years[1:]), np.append(0.0, self.ages[1:])
+        return Grid(self.strata, self.levels, years, ages, rates)
+
     def describe(self, stratum: int, period: int | None = None, group: int | None = None) -> str:
         parts = [] if group is None else [f"age {self.ages[group]:g}"]
         if period is not None and self.has_years:
@@ -71,7 +79,9 @@ def assemble(cells: pd.DataFrame, strata: pd.DataFrame) -> Grid:
     counts = np.zeros(shape, int)
     np.add.at(counts, where, 1)
     if (counts > 1).any():
-        _refuse(grid, counts > 1, "more than one row")
+        _refuse(
+            grid, counts > 1, "more than one row", " Keep one, or add a column that parts them."
+        )
     grid.rates[where] = cells["rate"]
     _check_units(grid)
     _fill_old_ages(grid)
@@ -112,7 +122,7 @@ def _fill_old_ages(grid: Grid) -> None:
         warnings.warn(
             f"The life table's qx is 1 at {grid.describe(*np.argwhere(open_ended)[0])}, which "
             "gives no rate, so the rate of the age before goes on for ever and survival is too "
-            "high. Add the table's column mx or ex.",
+            "high. Give a table that also has the rate mx, or the expectation of life ex.",
             stacklevel=5,
         )
     rates[certain] = np.nan

@@ -1,186 +1,113 @@
-"""From a life table as it is published to its rates, one row a cell."""
+"""From a life table as it is published to its grid: which columns to read, and the strata."""
 
-import os
-import re
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from ggjax.life_tables import _labels
+from ggjax.life_tables import _exports, _headers, _labels
+from ggjax.life_tables._columns import Column, blank, describe
 from ggjax.life_tables._grid import Grid, assemble
-from ggjax.tables._dates import decimal_years
-from ggjax.tables._options import Options
-from ggjax.tables._read import open_table
-from ggjax.tables._text import fold
-
-# The headers of each role, in lower case and without spaces or punctuation.
-_ROLES = {
-    "age": r"x|(exact)?ages?(x|years|inyears|group|grp|interval)?(start)?",
-    "year": r"(calendar)?(years?|period)",
-    "rate": r"n?mx|(central)?(death|mortality|hazard)?rates?|hazard",
-    "qx": r"qx?|deathprobability|probabilityof(dying|death)",
-    "nqx": r"nqx",
-    "ex": r"ex|lifeexpectancy",
-    "survivors": r"n?[ld]x",
-    "unused": r"n?[apstn]x|12ax|n|agegrpspan|openinterval|popname|deaths|exposures?|population",
-}
-_MEASURES = ("rate", "nqx", "qx")  # in order of preference
+from ggjax.life_tables._headers import MEASURES
+from ggjax.life_tables._measures import as_rates
+from ggjax.life_tables._parts import Part, part_of
+from ggjax.life_tables._sheet import Sheet, listed
 
 
-def read(source: Any) -> Grid:
-    table = _from_file(source) if isinstance(source, str | os.PathLike) else as_frame(source)
-    table = table.drop(columns=table.attrs.get("row_labels", []), errors="ignore")
-    table = _stack_sexes(table.rename(columns=str))
-    if table.empty:
+def read(sheet: Sheet) -> tuple[Grid, list[str]]:
+    """The rates, and the strata that describe the whole table, which the data need not have."""
+    keys, quantities = describe(sheet)
+    rated = _rated(keys, quantities)
+    # A database's export says elsewhere than in a header what its numbers are.
+    exported = all(each.role == "value" for each in rated) and (
+        any(key.role == "indicator" for key in keys) or not all(each.sex for each in rated)
+    )
+    parts = _parts(sheet, keys, rated, quantities, exported)
+    numbers, others = (pd.concat(each, ignore_index=True) for each in zip(*parts, strict=True))
+    if not numbers["measure"].isin(MEASURES).any():
         raise ValueError("The life table has no rows.")
-    if (year := _column(table, "year")) is not None:
-        # The Human Mortality Database gives a year of new borders twice, as 1959- and 1959+.
-        table = table[~year.astype(str).str.endswith("-").to_numpy(bool)]
-    cells = pd.DataFrame({"age": _ages(table), "year": _years(table)})
-    strata = _strata(table, cells)
-    return assemble(cells.assign(rate=_rates(table, cells, strata)), strata)
+    if measure := _headers.measure_in([*sheet.titles, sheet.file_name]):
+        numbers["measure"] = numbers["measure"].replace("value", measure)
+    strata = _strata(numbers, others, exported)
+    stated = [name for name in strata if _labels.is_sex(name)]
+    if not stated and (sexes := _sexes(sheet, numbers["sex"])) is not None:
+        strata["sex"] = _labels.levels(sexes, "sex")
+        stated = ["sex"] * any(_headers.said_by(each.name).sex is not None for each in rated)
+    has_survivors = any(each.role == "survivors" for each in quantities)
+    grid = assemble(*as_rates(numbers, strata, has_survivors, exported))
+    values = zip(grid.strata, map(set, zip(*grid.levels, strict=True)), strict=True)
+    return grid, [
+        name for name, own in values if len(own) == 1 and (name not in stated or own == {"total"})
+    ]
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if hasattr(data, "to_pandas"):
-        return data.to_pandas()
-    if not isinstance(data, dict | list):
-        raise TypeError(f"Expected a table or a dict of columns, not {type(data).__name__}.")
-    one_row = isinstance(data, dict) and not any(map(pd.api.types.is_list_like, data.values()))
-    return pd.DataFrame([data] if one_row else data)
-
-
-def _from_file(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """As `read_table`, which would take '100 and over' among numbers for a slip."""
-    raw = open_table(path, Options(mentions="age year"))
-    names = [name for name in raw.cells.columns if _role(name) != "unused"]
-    labels = tuple(name for name in names if _role(name) == "age")
-    labels += tuple(
-        name
-        for name in names
-        if _role(name) == "year" and raw.cells[name].astype(str).str.endswith("-").any()
-    )
-    return replace(raw, options=replace(raw.options, text=labels)).select(names)
-
-
-def _role(header: str) -> str | None:
-    bare = re.sub(r"[\W_]", "", fold(header))
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, bare)), None)
-
-
-def _column(table: pd.DataFrame, role: str) -> pd.Series | None:
-    found = [name for name in table.columns if _role(name) == role]
-    if len(found) > 1:
-        raise ValueError(f"The life table's columns {found} each give the {role}. Keep one.")
-    return table[found[0]] if found else None
-
-
-def _stack_sexes(table: pd.DataFrame) -> pd.DataFrame:
-    """Turn columns such as `Female` and `Male`, or `qx_f` and `qx_m`, into rows."""
-    if any(fold(name) in _labels.SEX_COLUMNS for name in table.columns):
-        return table
-    headers: dict[str, dict[str, str]] = {}
-    for name in table.columns:
-        words = re.findall(r"[^\W_]+", re.sub(r"both.?sexes", "both", fold(name)))
-        for end in (0, -1) if words and not _role(name) else ():
-            measure = "".join(words[1:] if end == 0 else words[:-1]) or "rate"
-            if words[end] in _labels.SEX_OF and _role(measure):
-                headers.setdefault(_labels.SEX_OF[words[end]], {})[name] = measure
-                break
-    rated = {
-        sex: own for sex, own in headers.items() if any(_role(m) in _MEASURES for m in own.values())
-    }
-    if not rated:
-        return table
-    shared = [name for name in table.columns if not any(name in own for own in headers.values())]
-    return pd.concat(
-        table[[*shared, *own]].rename(columns=own).assign(sex=sex) for sex, own in rated.items()
-    )
-
-
-def _ages(table: pd.DataFrame) -> np.ndarray:
-    if (column := _column(table, "age")) is None:
-        raise ValueError(f"A life table needs a column age. This one has {_headers(table)}.")
-    return _labels.starts(column, _labels.age_start, "an age, such as 7, 5-9 or 110+")
-
-
-def _years(table: pd.DataFrame) -> np.ndarray | float:
-    if (column := _column(table, "year")) is None:
-        return -np.inf
-    if column.dtype.kind == "M":
-        column = decimal_years(column)
-    return _labels.starts(column, _labels.year_start, "a year, such as 1990 or 1990-1994")
-
-
-def _headers(table: pd.DataFrame) -> str:
-    return ", ".join(map(repr, table.columns[:12])) + ", …" * (table.shape[1] > 12)
-
-
-def _strata(table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFrame:
-    """The columns with no other role. A number that changes with age is a measurement."""
-    strata = pd.DataFrame(index=cells.index)
-    for name in (name for name in table.columns if _role(name) is None):
-        if table[name].dtype.kind in "iuf":
-            ages_with_each = cells["age"].groupby(table[name].to_numpy()).nunique()
-            if not 2 * ages_with_each.mean() > cells["age"].nunique():
-                continue
-        if table[name].hasnans:
-            row = table.index[table[name].isna()][0]
+def _rated(keys: list[Column], quantities: list[Column]) -> list[Column]:
+    """The columns that give a rate, or may."""
+    rated: dict[tuple[object, ...], Column] = {}
+    for column in (each for each in quantities if each.role in MEASURES):
+        twin = rated.setdefault((column.role, column.sex, column.year), column)
+        if twin is not column:
+            example = "mx_male_2018 and mx_male_2019" if column.sex else "mx_male and mx_female"
             raise ValueError(
-                f"The life table's column {name!r} is empty in row {row}. Fill it in, or drop the "
-                "column if it is not a stratum."
+                f"The life table's columns {twin.position + 1} and {column.position + 1} "
+                f"({twin.name!r}, {column.name!r}) each give the {column.role}, and no header "
+                f"says which {'year' if column.sex else 'sex'} each is for. Keep one, or name "
+                f"them as in {example}. If you skipped a row of headers above them, give the "
+                "file itself as the life table."
             )
-        strata["sex" if fold(name) == "sex" else name] = _labels.levels(table[name], name)
-    return strata
-
-
-def _rates(table: pd.DataFrame, cells: pd.DataFrame, strata: pd.DataFrame) -> np.ndarray:
-    measures = {role: column for role in _MEASURES if (column := _column(table, role)) is not None}
-    if len(measures) > 1 and "rate" in measures and np.nanmedian(_numbers(measures["rate"])) > 1:
-        del measures["rate"]  # in actuaries' tables, M(x) is a commutation function
-    if not measures:
+    if not rated:
         raise ValueError(
             "A life table needs a column rate (deaths per person and year), qx (the probability "
-            f"of dying within a year), or one rate for each sex. This one has {_headers(table)}."
+            "of dying within a year), or one rate for each sex. This one has "
+            f"{listed([each.name for each in sorted([*keys, *quantities])])}."
         )
-    role, column = next(iter(measures.items()))
-    values = _numbers(column)
-    if role == "rate":
-        return values
-    if (bad := (values < 0) | (values > 1)).any():
+    return list(rated.values())
+
+
+def _parts(
+    sheet: Sheet, keys: list[Column], rated: list[Column], quantities: list[Column], exported: bool
+) -> list[Part]:
+    """The rates alone if they will do. Otherwise also the probabilities and life expectancies."""
+    groups = dict.fromkeys((each.sex, each.year) for each in rated)
+    parts = [part_of(sheet, each, keys, exported) for each in rated if each.role == "rate"]
+    if len(parts) < len(rated) and any(part.numbers["value"].median() > 1 for part in parts):
+        parts = []  # in actuaries' tables, M(x) is a commutation function
+    if len(parts) == len(groups):
+        return parts
+    expectancies = {
+        (sex, year): each._replace(sex=sex, year=year)
+        for each in sorted(quantities, key=lambda each: bool(each.sex))
+        for sex, year in groups
+        if each.role == "ex" and each.sex in (None, sex) and each.year in (None, year)
+    }
+    rest = [*(each for each in rated if each.role != "rate"), *expectancies.values()]
+    return parts + [part_of(sheet, each, keys, exported) for each in rest]
+
+
+def _sexes(sheet: Sheet, sexes: pd.Series) -> pd.Series | None:
+    """Each number's sex from the headers, or else from the title or the file's name."""
+    whole = _headers.sex_of_table(sheet.titles, sheet.file_name)
+    if sexes.isna().all():
+        return None if whole in (None, "total") else pd.Series(whole, sexes.index)
+    return sexes.fillna("total" if whole is None or (sexes == whole).any() else whole)
+
+
+def _strata(numbers: pd.DataFrame, others: pd.DataFrame, exported: bool) -> pd.DataFrame:
+    """The columns with no other role. A number that changes with age is a measurement."""
+    columns, ages = {}, numbers["age"]
+    for name, cells in others.items():
+        if cells.dtype.kind in "iuf" and not _labels.is_sex(name):
+            ages_with_each = ages.groupby(cells.to_numpy()).nunique()
+            if not 2 * ages_with_each.mean() > ages.nunique():
+                continue
+        columns[name] = cells.mask(blank(cells))
+    table = pd.DataFrame(columns, numbers.index)
+    if exported:
+        sexes = [name for name in table if _labels.is_sex(name)]
+        keys = pd.concat([numbers[["age", "open", "year", "measure", "sex"]], table[sexes]], axis=1)
+        kept = sexes + _exports.dimensions(table.drop(columns=sexes), keys)
+        table = table[[name for name in table if name in kept]]
+    for name in (name for name in table if table[name].hasnans):
         raise ValueError(
-            f"The life table's {column.name!r} must be a probability, but is {values[bad][0]:g} "
-            f"in row {column.index[bad][0]}."
+            f"The life table's column {name!r} is empty in row "
+            f"{numbers['row'][table[name].isna()].iloc[0]}. Fill it in, or drop the column if it "
+            "is not a stratum."
         )
-    with np.errstate(divide="ignore"):
-        rates = -np.log1p(-values)
-    # A whole abridged table, which has survivors or ends in certain death, gives qx for each group.
-    if role == "nqx" or (values == 1).any() or "survivors" in map(_role, table.columns):
-        rates /= _widths(cells, strata)
-    if (expectancy := _column(table, "ex")) is not None:
-        years_left = _numbers(expectancy)
-        np.divide(1, years_left, out=rates, where=(values == 1) & (years_left > 0))
-    return rates
-
-
-def _widths(cells: pd.DataFrame, strata: pd.DataFrame) -> np.ndarray:
-    """The years in each age group. The last is taken to be as wide as the one before it."""
-    keys = [cells["year"], *(strata[name] for name in strata)]
-    ages = cells["age"].sort_values().groupby(keys, observed=True)
-    widths = (-ages.diff(-1)).fillna(ages.diff()).sort_index()
-    return widths.where(widths > 0, 1).to_numpy()
-
-
-def _numbers(column: pd.Series) -> np.ndarray:
-    cells = column.astype(object)
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-    if (bad := ~np.isfinite(values) & (cells.notna() & (cells != ".")).to_numpy()).any():
-        raise ValueError(
-            f"{str(column[bad].iloc[0])!r} in row {column.index[bad][0]} of the life table's "
-            f"column {column.name!r} is not a finite number."
-        )
-    return values
+    return pd.DataFrame({name: _labels.levels(table[name], name) for name in table}, table.index)

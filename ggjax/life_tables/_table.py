@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ggjax.life_tables import _labels, _reading
-from ggjax.life_tables._cohort import BOUNDARY_SLACK, Cohort
-from ggjax.life_tables._grid import OLDEST_AGE, Grid, Level, combinations, named, shown
-from ggjax.tables._dates import as_dates, decimal_years
+from ggjax.life_tables import _labels, _reading, _rows, _scope, _sheet
+from ggjax.life_tables._cohort import Cohort
+from ggjax.life_tables._grid import OLDEST_AGE, Grid, Level, named
+from ggjax.tables._options import Options
+from ggjax.tables._read import as_tuple
 from ggjax.tables._text import fold
 
 YEARS_IN = {"days": 1 / 365.25, "weeks": 7 / 365.25, "months": 1 / 12, "years": 1.0}
 
-_FORMAT = 1
-_LATEST_YEAR = 2500  # a larger number is a count of days, or a date such as 20190825
+_FORMAT = 2
 # The longest follow-up, in years, that suggests another unit: in whole numbers, and in fractions.
 _BRIEF, _BRIEF_AND_FRACTIONAL = 0.07, 0.25
 
@@ -30,6 +31,10 @@ class LifeTable:
     time 0. Age and year then advance together. A rate holds from the start of its cell to the
     start of the next, and the last age and the last year go on for ever.
 
+    The tables of the UK's ONS, the US NCHS, the WHO, Eurostat and the Human Mortality Database
+    are read as they are published. A table for one sex, by its title or its file's name, refuses
+    rows of the other.
+
     Args:
         rates: A table, or the path of a file that `read_table` can read. It has a column `age`,
             perhaps `year`, and either `rate` (or `mx`), a hazard per year, or `qx`, the
@@ -37,6 +42,16 @@ class LifeTable:
             instead. Its other columns are strata.
         time_unit: The unit of the data's times: `"days"`, `"weeks"`, `"months"` or `"years"`.
         columns: The data's names for the table's columns, as in `{"age": "age_at_entry"}`.
+        sheet: The worksheet, if several hold a life table. This and the options below are for a
+            file, and are those of `read_table`.
+        encoding: The text encoding, such as `"cp1251"`.
+        separator: The character between cells.
+        decimal: The decimal mark, `"."` or `","`.
+        header_row: The row that names the column of ages, counted from 1.
+        missing: Further cells that mean missing.
+        text: Strata to read as labels, whatever they hold.
+        names: The names of all the columns, in place of the file's.
+        dayfirst: Whether 01/02/2024, in a column of years, is in February.
 
     Attributes:
         time_unit: The unit of the data's times.
@@ -46,7 +61,20 @@ class LifeTable:
     """
 
     def __init__(
-        self, rates: Any, time_unit: str, columns: Mapping[str, str] | None = None
+        self,
+        rates: Any,
+        time_unit: str,
+        columns: Mapping[str, str] | None = None,
+        *,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        header_row: int | None = None,
+        missing: Iterable[str] = (),
+        text: Iterable[str] = (),
+        names: Iterable[str] | None = None,
+        dayfirst: bool | None = None,
     ) -> None:
         self.time_unit = str(time_unit).lower().removesuffix("s") + "s"
         if self.time_unit not in YEARS_IN:
@@ -54,8 +82,16 @@ class LifeTable:
                 f"time_unit is the unit of the data's times, one of {', '.join(YEARS_IN)}: "
                 f"got {time_unit!r}."
             )
-        self._grid = _reading.read(rates)
-        self._columns = _data_columns(self._grid, {} if columns is None else columns)
+        options = Options(
+            *(sheet, encoding, separator, decimal, header_row),
+            missing=as_tuple(missing),
+            text=as_tuple(text),
+            names=() if names is None else as_tuple(names),
+            dayfirst=dayfirst,
+        )
+        self._grid, optional = _reading.read(_sheet.opened(rates, options))
+        self._columns = _data_columns(self._grid, optional, {} if columns is None else columns)
+        self._from_birth = False  # a fit sets this on its own copy, if its times are ages
 
     @property
     def row_columns(self) -> list[str]:
@@ -72,7 +108,7 @@ class LifeTable:
         Returns:
             A line for each row and a column for each time.
         """
-        rows, points = _reading.as_frame(rows), np.ravel(times)
+        rows, points = _sheet.as_frame(rows), np.ravel(times)
         if points.dtype.kind not in "iuf" or not (points >= 0).all():
             raise ValueError(f"times must be numbers of {self.time_unit}, and not negative.")
         survival = np.exp(-self._cohort(rows).cumhazard(points[:, None]))
@@ -81,6 +117,7 @@ class LifeTable:
     def to_state(self) -> dict[str, Any]:
         """The table as plain data, which `from_state` reads in this and later releases."""
         own = {"format": _FORMAT, "time_unit": self.time_unit, "columns": dict(self._columns)}
+        own |= {"from_birth": self._from_birth}
         return own | {name: value.copy() for name, value in vars(self._grid).items()}
 
     @classmethod
@@ -96,7 +133,9 @@ class LifeTable:
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("This life table was stored by a later release: upgrade ggjax.")
+        state = _from_format_1(state) if state["format"] == 1 else state
         self.time_unit, self._columns = state["time_unit"], dict(state["columns"])
+        self._from_birth = state["from_birth"]
         arrays = (np.array(state[name], float) for name in ("years", "ages", "rates"))
         self._grid = Grid(list(state["strata"]), list(map(tuple, state["levels"])), *arrays)
 
@@ -116,25 +155,34 @@ class LifeTable:
         grid = self._grid
         parts = [f"ages {grid.ages[0]:g} to {grid.ages[-1]:g}+"]
         parts += [f"years {grid.years[0]:g} to {grid.years[-1]:g}"] * grid.has_years
-        parts += [f"by {', '.join(grid.strata)}"] * bool(grid.strata)
+        strata = [name for name in grid.strata if name in self._columns]
+        parts += [f"by {', '.join(strata)}"] * bool(strata)
+        parts += [f"for {each}" for each in named(list(self._scope), tuple(self._scope.values()))]
         return f"<LifeTable: {', '.join(parts)}; times in {self.time_unit}>"
 
     def _cohort(self, rows: pd.DataFrame) -> Cohort:
-        stratum = self._strata(rows)
-        year = self._years(rows, stratum) if self._grid.has_years else np.zeros(len(rows))
-        return Cohort(self._grid, YEARS_IN[self.time_unit], stratum, self._ages(rows), year)
+        self._check_scope(rows)
+        grid, year = self._grid, np.zeros(len(rows))
+        stratum = _rows.strata(grid, rows, self._columns)
+        if grid.has_years:
+            year = _rows.years(grid, _rows.column(rows, self._columns, "year"), stratum)
+        age = self._ages(rows)
+        if self._from_birth:
+            grid, age, year = grid.reaching_back(), np.zeros(len(rows)), year - age
+        return Cohort(grid, YEARS_IN[self.time_unit], stratum, age, year)
 
     def _check_times(self, times: ArrayLike, rows: pd.DataFrame) -> None:
         """Refuse observed times, one a row, that look like another unit. NaN and inf pass."""
         unit, times = self.time_unit, np.asarray(times, float)
         times = np.where(np.isfinite(times), times, 0)
-        ages = self._ages(rows) + times * YEARS_IN[unit]
+        ages = (0 if self._from_birth else self._ages(rows)) + times * YEARS_IN[unit]
         if (ages > max(OLDEST_AGE, self._grid.ages[-1])).any():
             worst = ages.argmax()
             raise ValueError(
                 f"With time_unit={unit!r}, the time {times[worst]:g} in row {rows.index[worst]} "
                 f"ends at age {ages[worst]:.0f}. Give the life table the unit of the times, which "
-                "must count from the row's age."
+                "must count from the row's age. If they are ages, give it the age at entry, as "
+                "in columns={'age': 'entry'} (--match age=entry), with the year of entry."
             )
         longest = times.max(initial=0) * YEARS_IN[unit]
         fractional = 2 * np.count_nonzero(times % 1) > len(times)
@@ -145,65 +193,48 @@ class LifeTable:
                 "follow-up was this short, give the times in years."
             )
 
-    def _column(self, rows: pd.DataFrame, dimension: str) -> pd.Series:
-        name = self._columns[dimension]
-        found = [own for own in rows.columns if own == name]
-        found = found or [own for own in rows.columns if fold(str(own)) == fold(name)]
-        if len(found) != 1:
-            raise ValueError(
-                f"The life table needs one column {name!r} in the data, which have {len(found)}. "
-                f"To use another, give LifeTable columns={{{dimension!r}: 'NAME'}}."
-            )
-        column = rows[found[0]]
-        if column.hasnans:
-            row = rows.index[column.isna()][0]
-            raise ValueError(f"The life table needs {name!r}, which is missing in row {row}.")
-        return column
-
     def _ages(self, rows: pd.DataFrame) -> np.ndarray:
-        column, first = self._column(rows, "age"), self._grid.ages[0]
-        if column.dtype.kind == "m":
-            column = column / pd.Timedelta(days=1) * YEARS_IN["days"]
-        ages = _as_numbers(column)
-        _refuse(column, ~(ages <= max(OLDEST_AGE, self._grid.ages[-1])), "is not an age in years")
-        _refuse(column, ages + BOUNDARY_SLACK < first, f"is below the table's first age, {first:g}")
-        return ages
+        return _rows.ages(self._grid, _rows.column(rows, self._columns, "age"))
 
-    def _years(self, rows: pd.DataFrame, stratum: np.ndarray) -> np.ndarray:
-        column, grid = self._column(rows, "year"), self._grid
-        years = _as_numbers(column)
-        if np.isnan(years).all():
-            years = decimal_years(as_dates(column)).to_numpy()
-        _refuse(column, ~(years < _LATEST_YEAR), "is neither a year nor a date")
-        firsts = grid.years[np.isnan(grid.rates[..., 0]).argmin(axis=1)][stratum]
-        if (early := years + BOUNDARY_SLACK < firsts).any():
-            _refuse(column, early, f"is before the table's first year, {firsts[early][0]:g}")
-        return years
+    def _check_columns(self, rows: pd.DataFrame) -> None:
+        """Refuse data that lack a column, or that are of others than the whole table is for."""
+        for dimension in self._columns:
+            _rows.header(rows, self._columns, dimension)
+        self._check_scope(rows)
 
-    def _strata(self, rows: pd.DataFrame) -> np.ndarray:
-        grid, levels = self._grid, pd.DataFrame(index=range(len(rows)))
-        for position, name in enumerate(grid.strata):
-            column = self._column(rows, name)
-            levels[name] = _labels.levels(column, name)
-            _check_levels(column, levels[name], [each[position] for each in grid.levels])
-        codes, wanted = combinations(levels)
-        positions = {each: position for position, each in enumerate(grid.levels)}
-        for code, each in enumerate(wanted):
-            if each not in positions:
-                raise ValueError(
-                    f"The life table has no rates for {', '.join(named(grid.strata, each))}, as "
-                    f"in row {rows.index[codes == code][0]}."
-                )
-        return np.array([positions[each] for each in wanted], int)[codes]
+    def _check_scope(self, rows: pd.DataFrame) -> None:
+        for name, level in self._scope.items():
+            _scope.check(name, level, rows)
+
+    @property
+    def _scope(self) -> dict[str, Level]:
+        """What holds for the whole table, such as its one sex or country."""
+        pairs = zip(self._grid.strata, self._grid.levels[0], strict=True)
+        return {name: level for name, level in pairs if name not in self._columns}
+
+    def _checked_columns(self, headers: Iterable[Any]) -> list[Any]:
+        """Those of the data's columns that are not needed, but must agree with the table."""
+        return [own for own in headers if any(_scope.tells(own, name) for name in self._scope)]
+
+    def _with_time_as_age(self, from_birth: bool) -> LifeTable:
+        table = copy.copy(self)
+        table._from_birth = from_birth
+        return table
 
 
-def _data_columns(grid: Grid, given: Mapping[str, str]) -> dict[str, str]:
-    """The data's name for each of the table's dimensions."""
+def _from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 1 asked the data for every stratum, and did not know the WHO's codes for the sexes."""
+    levels = [tuple(map(_labels.level, each, state["strata"])) for each in state["levels"]]
+    return {**state, "levels": levels, "from_birth": False}
+
+
+def _data_columns(grid: Grid, optional: list[str], given: Mapping[str, str]) -> dict[str, str]:
+    """The data's name for each dimension that they must give. Naming an optional one adds it."""
     if not isinstance(given, Mapping) or not all(isinstance(x, str) for x in given.values()):
         raise TypeError("columns must map names to names, as in {'age': 'age_at_entry'}.")
     dimensions = ["age", *["year"] * grid.has_years, *grid.strata]
     by_spelling = {fold(name): name for name in dimensions}
-    columns = {name: name for name in dimensions}
+    columns = {name: name for name in dimensions if name not in optional}
     for name, own in given.items():
         if fold(str(name)) not in by_spelling:
             raise ValueError(
@@ -211,31 +242,4 @@ def _data_columns(grid: Grid, given: Mapping[str, str]) -> dict[str, str]:
                 "Its keys are the table's names, and its values the data's."
             )
         columns[by_spelling[fold(str(name))]] = own
-    return columns
-
-
-def _as_numbers(column: pd.Series) -> np.ndarray:
-    """NaN stands for whatever is not a number."""
-    if column.dtype.kind in "bmM":
-        return np.full(len(column), np.nan)
-    cells = column.astype(object) if column.dtype.kind == "O" else column
-    return pd.to_numeric(cells, errors="coerce").to_numpy(float)
-
-
-def _check_levels(column: pd.Series, levels: pd.Series, known: list[Level]) -> None:
-    known = list(dict.fromkeys(known))
-    if (unknown := ~levels.isin(known).to_numpy()).any():
-        coded = not any(type(each) is type(levels[unknown].iloc[0]) for each in known)
-        advice = " Recode the column: what a numeric code means is never guessed." * coded
-        listed = ", ".join(map(shown, known[:10])) + ", …" * (len(known) > 10)
-        _refuse(column, unknown, f"is not a stratum of the table, which has {listed}", advice)
-
-
-def _refuse(column: pd.Series, bad: np.ndarray, problem: str, advice: str = "") -> None:
-    if bad.any():
-        value = column[bad].iloc[0]
-        more = f" ({bad.sum():,} such rows)" if bad.sum() > 1 else ""
-        raise ValueError(
-            f"For the life table, {repr(value) if isinstance(value, str) else value} in row "
-            f"{column.index[bad][0]} of column {column.name!r} {problem}{more}.{advice}"
-        )
+    return {name: columns[name] for name in dimensions if name in columns}

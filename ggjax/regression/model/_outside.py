@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.design._messages import warn
-from ggjax.regression.design._table import as_numbers, with_column
+from ggjax.regression.design._table import as_numbers, as_table, with_column
+from ggjax.regression.model._age_scale import times_are_ages
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._external import read_external
 from ggjax.regression.model._model import Model
@@ -15,6 +16,7 @@ from ggjax.regression.model._model import Model
 def with_background(data: Any, background: Any) -> tuple[Any, Any, list[str]]:
     """The table, the life table or the name of the column of rates, and the columns they read."""
     if is_life_table(background):
+        background._check_columns(data)
         return data, background, list(background.row_columns)
     if np.ndim(background) == 2:
         raise TypeError("give a table of rates as background=ggjax.LifeTable(rates, time_unit=...)")
@@ -29,6 +31,8 @@ def check_background(model: Model) -> None:
             f"the response is in {model.time_unit}, but the life table has time_unit={unit!r}"
         )
     model.time_unit = model.time_unit or unit
+    if unit:
+        model.background = model.background._with_time_as_age(times_are_ages(model))
     model.observations  # noqa: B018 - refuses rows that the rates do not cover
     if unit is None:
         _warn_of_high_rates(model)
@@ -53,6 +57,8 @@ def add_external(model: Model, external: Any, rate_columns: Sequence[str]) -> No
     own_background = isinstance(model.background, str)
     covariates += [] if own_background else rate_columns
     try:
+        if is_life_table(model.background):
+            model.background._check_scope(as_table(external))
         model.external = read_external(external, covariates, own_background)
         vars(model).pop("observations", None)
         model.observations  # noqa: B018 - refuses unseen levels now
