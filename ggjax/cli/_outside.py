@@ -1,5 +1,7 @@
 """The options that bring in what is known from outside the study: rates and counts."""
 
+import re
+import warnings
 from pathlib import Path
 
 import click
@@ -21,7 +23,8 @@ def read_background(request: Request, table: RawTable, names: list[str]) -> str 
     if (source := request.background) is None:
         return None
     if table.find(source):
-        unused = {"--match": request.match, "--all-cause": request.all_cause}
+        unused: dict[str, object] = {"--match": request.match, "--all-cause": request.all_cause}
+        unused["--background-sheet"] = request.background_sheet
         unused["--time-unit"] = request.time_unit is not None and request.discount is None
         for option in filter(unused.get, unused):
             raise click.UsageError(f"{option} needs a life table, but {source!r} is a column.")
@@ -34,14 +37,16 @@ def read_background(request: Request, table: RawTable, names: list[str]) -> str 
     if request.time_unit is None:
         raise click.UsageError("A life table needs --time-unit: days, weeks, months or years.")
     rates = Path(source).expanduser() if is_file else ggjax.datasets.load(source.lower())
-    sheet = {} if request.background_sheet is None else {"sheet": request.background_sheet}
-    state = LifeTable(rates, request.time_unit, **sheet).to_state()
+    if request.background_sheet is not None and not is_file:
+        raise click.UsageError(f"--background-sheet needs a workbook, but {source} is bundled.")
+    state = _read(rates, request.time_unit, request.background_sheet).to_state()
     columns = state["columns"]
+    dimensions = list(dict.fromkeys([*columns, *state["strata"]]))
     for dimension, name in request.match.items():
-        if not (found := [each for each in columns if fold(each) == fold(dimension)]):
+        if not (found := [each for each in dimensions if fold(each) == fold(dimension)]):
             raise ValueError(
-                f"--match names {dimension!r}, but the life table has only {', '.join(columns)}. "
-                "Write the table's name first, as in age=age_at_entry."
+                f"--match names {dimension!r}, but the life table has only "
+                f"{', '.join(dimensions)}. Write the table's name first, as in age=age_at_entry."
             )
         columns[found[0]] = name
     for dimension, name in columns.items():
@@ -51,7 +56,35 @@ def read_background(request: Request, table: RawTable, names: list[str]) -> str 
                 f"{name!r}. Name one with --match {dimension}=COLUMN."
             )
         columns[dimension] = _data.spelling(name, names)
-    return LifeTable.from_state(state)
+    life_table = LifeTable.from_state(state)
+    # The fit is given only the columns that it needs, so it would not see these.
+    checked = life_table._checked_columns(table.cells.columns)
+    life_table._check_scope(table.select(checked))
+    return life_table
+
+
+def _read(rates: Path | pd.DataFrame, time_unit: str, sheet: str | None) -> LifeTable:
+    try:
+        with warnings.catch_warnings(record=True) as cautions:
+            life_table = LifeTable(rates, time_unit, sheet=sheet)
+    except ValueError as error:
+        raise ValueError(_without_reading_options(str(error))) from None
+    for caution in cautions:
+        warnings.warn(_without_reading_options(str(caution.message)), caution.category, 2)
+    return life_table
+
+
+def _without_reading_options(message: str) -> str:
+    """The reader advises its options, but on the command line those are for the data's file."""
+    message = re.sub(r"sheet=.* \(--sheet (.*)\)", r"--background-sheet \1", message)
+    if not (option := re.search(r"\w+=\S.* \(--\w| \(--names\)", message)):
+        return message
+    before = message[: option.start()]
+    problem = before.rpartition(". ")[0] or before.rpartition(": ")[0]
+    return (
+        f"{problem}. Correct the life table's file, or save it as a workbook, or as CSV in UTF-8 "
+        "with decimal points."
+    )
 
 
 def read_external(request: Request, data: pd.DataFrame) -> pd.DataFrame | None:

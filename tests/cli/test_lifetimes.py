@@ -4,9 +4,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from ggjax import datasets
+from tests.life_tables.layouts import write_sheets
 
 GBSG = "Surv(rfstime / 365.25, status) ~ hormon + nodes + age"
 TWO_ARMS = ("fit", "arms.csv", "t ~ arm", "--family", "exponential")
@@ -158,6 +159,44 @@ def test_a_life_table_from_a_file_with_the_datas_own_names(ggjax, arms, tmp_path
     assert "General population" in (tmp_path / "a.svg").read_text()
 
 
+LIFE = ("--time-unit", "years", "--match", "age=entry_age", "--json", "--background")
+
+
+def test_a_life_table_in_one_sheet_of_a_workbook(ggjax, arms, tmp_path):
+    sheets = {"Notes": [[1, "Rates"], [2, "Sources"]]}
+    sheets |= {
+        name: [["age", "mx"], [0, rate]] for name, rate in {"All men": 0.1, "Women": 0.05}.items()
+    }
+    write_sheets(sheets, tmp_path / "life.xlsx")
+    asked = [*TWO_ARMS, "--predict", "mean", "--at", "arm=old", *LIFE, "life.xlsx"]
+    assert "as in --background-sheet 'All men'." in ggjax(*asked).err
+    asked += ["--background-sheet", "Women"]
+    assert estimates(ggjax(*asked)) == [pytest.approx(1 / (1 / 4 - 0.05))]
+    pd.read_csv("arms.csv").assign(Sex=list("FFFMFFFF"), s="M").to_csv("arms.csv", index=False)
+    assert "'M' in row 5 of column 'Sex' is male" in ggjax(*asked).err
+    assert "of column 's' is not a stratum" in ggjax(*asked, "--match", "sex=s").err
+    for source in ("since", "us_life_table --time-unit years"):
+        result = ggjax(*TWO_ARMS, "--background", *source.split(), "--background-sheet", "A")
+        assert (result.status, "--background-sheet needs a" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("content", "problem"),
+    [
+        (b"age;mx\n0;1,250\n", "could have a decimal or a thousands mark."),
+        (b"age,mx\n0,0.1\n1,0.1\n2,-\n", "is not a number, unlike others in its column."),
+        (b"0,0.1\n1,0.1\n", "where column names were expected."),
+        (b"Caf\xe9\nage,mx\n0,0.05\n", "read as Windows-1252"),
+    ],
+)
+def test_a_life_tables_advice_names_no_option_of_the_data(ggjax, arms, tmp_path, content, problem):
+    (tmp_path / "life.csv").write_bytes(content)
+    told = ggjax(*TWO_ARMS, *LIFE, "life.csv").err
+    assert problem in told
+    assert "Correct the life table's file" in told
+    assert "--" not in told
+
+
 @pytest.mark.parametrize("source", ["expected", "us_life_table --time-unit years"])
 def test_the_colon_trials_cure_model_is_flexsurvcures(ggjax, source):
     asked = ["--family", "weibull", "--cure", "treated + node4", "--background", *source.split()]
@@ -183,6 +222,22 @@ def test_external_counts_add_their_binomial_term(ggjax, arms):
     asked = ["--external", "registry.csv", "--predict", "mean", "--at", "arm=old", "--json"]
     (mean,) = estimates(ggjax(*TWO_ARMS, *asked))
     assert 4 * mean - 16 - 30 * 4 + 20 * 4 / np.expm1(4 / mean) == pytest.approx(0, abs=1e-4)
+
+
+def test_external_counts_beside_a_column_of_rates(ggjax, arms):
+    pd.read_csv("arms.csv").assign(rate=0.05).to_csv("arms.csv", index=False)
+    counts = {"start": 20, "stop": 24, "n": 50, "r": 20, "arm": "old"}
+    pd.DataFrame([counts]).to_csv("registry.csv", index=False)
+    asked = [*TWO_ARMS, "--background", "rate", "--external", "registry.csv", "--json"]
+    assert "add the columns backsurv_start and backsurv_stop" in ggjax(*asked).err
+    counts |= {"Backsurv_start": 0.5, "Backsurv_stop": 0.4}
+    pd.DataFrame([counts]).to_csv("registry.csv", index=False)
+
+    def score(rate):
+        return 4 / (rate + 0.05) - 16 - 20 * 4 + 30 * 4 / (np.exp(4 * rate) / 0.8 - 1)
+
+    found = estimates(ggjax(*asked, "--predict", "mean", "--at", "arm=old"))
+    assert found == [pytest.approx(1 / optimize.brentq(score, 0.01, 1))]
 
 
 def test_the_curve_averaged_over_a_frailty(ggjax):
