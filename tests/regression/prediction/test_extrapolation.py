@@ -143,3 +143,15 @@ def test_transitions_at_the_estimate_and_for_each_draw(colon, cured_colon):
         assert_allclose(own[column], 1 - law.sf(own.stop.to_numpy()) / law.sf(own.start.to_numpy()))
     with pytest.raises(ValueError, match="the limit is"):
         cured_colon.transition_probabilities(cycle=1 / 365, horizon=50)
+
+
+def test_the_manuals_discounted_time_left(colon, cured_colon):
+    person, start = colon.iloc[1], 20.0
+    law = Case("weibull", {}).curve(cured_colon.coefficients.to_dict(), person)
+    options = {"given": start, "discount": 0.035}
+    lived, *totals = estimates(
+        cured_colon, colon[1:2], "rmst", times=[start, 30, np.inf], **options
+    )
+    for total, end in zip(totals, (30, 1000), strict=True):
+        left = area(lambda t: law.sf(t) / law.sf(start) / 1.035 ** (t - start), start, end)
+        assert (total - lived) * 1.035**start == pytest.approx(left, rel=1e-8)
