@@ -11,7 +11,10 @@ from ggjax.tables._cells import TEXT
 _PACKED = re.compile(r"\\time(_period)?\b", re.IGNORECASE)
 _CODED = r"^([\w-]+): ?\S.*$"
 _FLAGGED = r"^\s*(?::.*|(\S*[0-9]) [a-z]{1,4})\s*$"
-_PLACES = ("geo", "ref_area", "country", "country (display)", "location", "spatialdim")
+_PLACES = (
+    *("geo", "geopolitical entity (reporting)", "ref_area"),
+    *("country", "country (display)", "location", "spatialdim"),
+)
 
 
 def is_packed(header: str) -> bool:

@@ -110,6 +110,11 @@ def measure_in(titles: Iterable[str]) -> str | None:
     return None
 
 
+def is_of_cohorts(titles: Iterable[str]) -> bool:
+    """Whether these are the title or the name of the Human Mortality Database's cohort tables."""
+    return re.search(r"\(cohort \d+x\d+\)|[fmb]ltcoh_|cMx_\d", " ".join(titles)) is not None
+
+
 def _spaced(text: str) -> str:
     """The words of a title, or of a name such as LifeTableFemales_2019."""
     parted = re.sub(r"(?<=[A-Za-z]{2})(?=[A-Z][a-z])", " ", text)

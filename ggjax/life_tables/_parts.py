@@ -110,7 +110,7 @@ def _years(sheet: Sheet, column: pd.Series) -> np.ndarray:
     if np.isnan(_labels.mapped(column, _labels.year_start, float)).all():
         column = sheet.typed(column)
     if column.dtype.kind == "M":
-        column = decimal_years(column)
+        column = decimal_years(column).rename(column.name)
     return _labels.starts(column, _labels.year_start, "a year, such as 1990 or 1990-1994")
 
 

@@ -23,6 +23,11 @@ def read(sheet: Sheet) -> tuple[Grid, list[str]]:
     numbers, others = (pd.concat(each, ignore_index=True) for each in zip(*parts, strict=True))
     if not numbers["measure"].isin(MEASURES).any():
         raise ValueError("The life table has no rows.")
+    if numbers["year"].nunique() > 1 and _headers.is_of_cohorts([*sheet.titles, sheet.file_name]):
+        raise ValueError(
+            "The life table's years are years of birth, and must be calendar years. Give the "
+            "period table instead."
+        )
     if measure := _headers.measure_in([*sheet.titles, sheet.file_name]):
         numbers["measure"] = numbers["measure"].replace("value", measure)
     strata = _strata(numbers, others, exported)
@@ -39,7 +44,7 @@ def read(sheet: Sheet) -> tuple[Grid, list[str]]:
 
 
 def _rated(keys: list[Column], quantities: list[Column]) -> list[Column]:
-    """The columns that give a rate, or may."""
+    """The columns that give a rate, or may. Beside a plain mx, one such as mx_2019 is spare."""
     rated: dict[tuple[object, ...], Column] = {}
     for column in (each for each in quantities if each.role in MEASURES):
         twin = rated.setdefault((column.role, column.sex, column.year), column)
@@ -58,7 +63,13 @@ def _rated(keys: list[Column], quantities: list[Column]) -> list[Column]:
             "of dying within a year), or one rate for each sex. This one has "
             f"{listed([each.name for each in sorted([*keys, *quantities])])}."
         )
-    return list(rated.values())
+    kept = [each for (*kind, year), each in rated.items() if not (year and (*kind, None) in rated)]
+    if len({each.year is None for each in kept}) > 1:
+        raise ValueError(
+            f"Some of the life table's columns {listed([each.name for each in kept])} name a year "
+            "and some do not. Give a year to all of them, or to none."
+        )
+    return kept
 
 
 def _parts(

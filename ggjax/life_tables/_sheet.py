@@ -51,7 +51,7 @@ class Sheet:
             digits = column.astype(str).str.replace(r"(?<=\d),(?=\d{3}\b)", "", regex=True)
             numbers = pd.to_numeric(digits.astype(object), errors="coerce")
             return numbers if numbers.count() == column.count() else column
-        return self.file.typed(column)
+        return self.file.typed(column).rename(column.name)
 
 
 def opened(source: Any, options: Options) -> Sheet:

@@ -250,9 +250,11 @@ def test_an_encoding_and_options_that_do_not_apply():
         ("age,mx\n0,0.1\nunknown,0.2\nSource: us\n", "'unknown' in row 3"),
         ("Men\nage,mx\n0,0.1\nWomen\nage,qx\n0,0.2\n", "Row 5 .* other columns"),
         (",mx,\nage,England,Wales\n0,0.1,0.2\n", "needs a column rate"),
+        ("age,mx_male_2019,mx_female\n0,0.1,0.2\n", "name a year and some do not"),
+        ("Death rates (cohort 1x1)\nYear,Age,mx\n1900,0,0.1\n1901,0,0.1\n", "years of birth"),
     ],
 )
-def test_a_row_with_figures_is_never_taken_for_a_note(content, message):
+def test_what_cannot_be_read_surely_is_refused(content, message):
     with pytest.raises(ValueError, match=message):
         LifeTable(io.StringIO(content), "years")
 
