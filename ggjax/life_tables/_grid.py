@@ -10,7 +10,7 @@ import pandas as pd
 Level = str | float
 
 OLDEST_AGE = 125  # nobody on record has lived longer
-_SPARSE_FROM = 80  # above this age, published tables end at different ages and have holes
+SPARSE_FROM = 80  # above this age, published tables end at different ages and have holes
 _CENTENARIAN = 100
 _MAX_RATE = 10  # raw rates at the oldest ages reach 6 a year
 _MAX_CELLS = 50_000_000
@@ -105,7 +105,7 @@ def _check_units(grid: Grid) -> None:
         remedy = " Rates are per person and year: divide any that are per 1,000 or per 100,000."
         _refuse(grid, high, f"a rate of {rates[high][0]:g}", remedy)
     known = rates[rates > 0]
-    if grid.ages[-1] >= _SPARSE_FROM and known.size and 20 * known.min() < known.max() < 0.01:
+    if grid.ages[-1] >= SPARSE_FROM and known.size and 20 * known.min() < known.max() < 0.01:
         raise ValueError(
             f"The life table's highest rate is {known.max():.2g}, so its rates look like hazards "
             "per day. They must be per year, whatever time_unit is: multiply them by 365.25."
@@ -116,7 +116,7 @@ def _fill_old_ages(grid: Grid) -> None:
     """Carry a rate on through the oldest ages, where deaths are too few to give one."""
     rates, ages = grid.rates, grid.ages
     certain = np.isposinf(rates)
-    if (early := certain[..., :-1] & (ages[:-1] < _SPARSE_FROM)).any():
+    if (early := certain[..., :-1] & (ages[:-1] < SPARSE_FROM)).any():
         _refuse(grid, early, "a probability of 1")
     if (open_ended := certain & (ages < _CENTENARIAN)).any():
         warnings.warn(
@@ -130,7 +130,7 @@ def _fill_old_ages(grid: Grid) -> None:
     none_later = np.logical_and.accumulate(~(rates[..., ::-1] > 0), axis=-1)[..., ::-1]
     rates[none_later & (ages >= _CENTENARIAN)] = np.nan
     for group in range(1, len(ages)):
-        may_carry = (ages[group] > _SPARSE_FROM) | certain[..., group]
+        may_carry = (ages[group] > SPARSE_FROM) | certain[..., group]
         gap = np.isnan(rates[..., group]) & may_carry
         rates[..., group][gap] = rates[..., group - 1][gap]
 

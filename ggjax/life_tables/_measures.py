@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from ggjax.life_tables._grid import SPARSE_FROM
 from ggjax.life_tables._headers import MEASURES
 
 _WHOLE_TABLE = 8  # with fewer ages than this, a last value of 1 may be anyone's round number
@@ -47,9 +48,9 @@ def _without_placeholders(cells: pd.DataFrame) -> pd.DataFrame:
     known = cells["value"].notna()
     oldest = cells["age"].where(known).groupby(cells["series"]).transform("max")
     twice = cells.duplicated(["series", "age"], keep=False)
-    idle = twice & (cells["open"] != (cells["age"] == oldest))
-    idle &= known.groupby([cells["series"], cells["age"]]).transform("all")
-    idle |= ~known & (twice | ~(cells["age"] < oldest) & (cells["age"] > 80) | oldest.isna())
+    superseded = twice & cells["open"] & (cells["age"] < oldest)
+    past_the_end = oldest.isna() | (cells["age"] > oldest.clip(lower=SPARSE_FROM))
+    idle = superseded | (~known & twice) | past_the_end
     return cells if idle.all() else cells[~idle]
 
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -118,12 +118,13 @@ class RawTable:
 
     def select(self, names: Iterable[str] | None = None) -> pd.DataFrame:
         """Type the named columns, or all of them. The index keeps the file's row numbers."""
+        context = self._context()
         with self._naming():
             for name in self.options.text:
                 self._column(name)
             chosen = self.cells.columns if names is None else names
             columns = {name: self._column(name) for name in chosen}
-            typed = {name: self._type(column) for name, column in columns.items()}
+            typed = {name: self._type(column, context) for name, column in columns.items()}
         table = pd.DataFrame(typed, index=self.cells.index, copy=False)
         table.attrs = self._notes({name: column.name for name, column in columns.items()})
         return table
@@ -131,13 +132,12 @@ class RawTable:
     def typed(self, column: pd.Series) -> pd.Series:
         """Type some of the cells, for a caller that makes its own sense of the header."""
         with self._naming():
-            return self._type(column)
+            return self._type(column, self._context())
 
     def _naming(self) -> AbstractContextManager[None]:
         sheet = self.cells.attrs.get("sheet")
         return _naming(self.name if sheet is None else f"{self.name} (sheet {sheet!r})")
 
-    @cached_property
     def _context(self) -> _cells.Context:
         return _cells.Context(
             self.options, self.separator, cache(self._decimal_marks), cache(self._date_orders)
@@ -156,8 +156,7 @@ class RawTable:
         }
         return {key: note for key, note in notes.items() if note}
 
-    def _type(self, column: pd.Series) -> pd.Series:
-        context = self._context
+    def _type(self, column: pd.Series, context: _cells.Context) -> pd.Series:
         if column.dtype == _cells.TEXT:
             try:
                 return _cells.convert(column, context)
