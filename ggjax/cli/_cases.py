@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ggjax.cli._data import check_exists, open_beside, select_like, spelt_as_in
+from ggjax.cli._data import check_exists, open_beside, select_like, spelling, spelt_as_in
 from ggjax.cli._request import Request
 from ggjax.regression._views import FittedModel, traits
 from ggjax.tables._dates import readings
@@ -69,6 +69,9 @@ def new_rows(
     """Read the columns of --newdata that are needed, and the `optional` ones if they are there."""
     table, names = open_beside(request.newdata or "", request), columns_read(fit, request.all_cause)
     names += filter(table.find, optional)
+    if request.all_cause and (life_table := traits(fit).life_table):
+        checked = life_table._checked_columns(table.cells.columns)
+        names += [name for name in checked if spelling(name, names) not in names]
     return select_like(table, [*names, *filter(None, [request.given_column])], data)
 
 

@@ -96,6 +96,7 @@ def _details(model: Model) -> list[str]:
         lines.append(f"Knots at the times {knots}")
     if background is not None:
         source = "a life table" if is_life_table(background) else f"the column {background}"
+        source += ", with age as the time scale" * getattr(background, "_from_birth", False)
         lines.append(f"Excess hazard, over background mortality from {source}")
     if model.external is not None:
         lines.append(f"With {counted(len(model.external), 'line')} of external counts")

@@ -114,6 +114,8 @@ def test_a_table_of_women_refuses_the_men_in_a_fit(people):
     assert (fit.n, hazard_of(fit)) == (200, pytest.approx(excess(people.assign(year=0)), rel=1e-6))
     with pytest.raises(ValueError, match=r"'M' in row 1 of column 'sex' is male.*100 such rows"):
         fitted(women.fillna({"sex": "M"}), formula, table)
+    with pytest.raises(ValueError, match="for females alone"):
+        fit.predict({"age": 60, "sex": "M"}, times=1, all_cause=True)
     men = {"start": [1], "stop": [2], "n": [10], "r": [9], "age": 60, "sex": "M"}
     with pytest.raises(ValueError, match=r"in external=.*for females alone"):
         fitted(women, formula, table, external=men)

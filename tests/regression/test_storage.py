@@ -74,8 +74,11 @@ def stored_models():
     outside = person | {"start": [9], "stop": [12], "n": [100], "r": [95]}
     options = {"effect": "ph", "background": table, "external": outside}
     rain, peaks = ggjax.datasets.load("rain")[:5000], ggjax.Peaks(20, 365, run=2)
+    with pytest.warns(ggjax.FitWarning, match="contradicts its external counts"):
+        spline = ggjax.fit(formula, data, ggjax.Spline(1), **options)
+    spline.notes = ()  # the stored fit is older than that note
     return [
-        ggjax.fit(formula, data, ggjax.Spline(1), **options),
+        spline,
         ggjax.fit(formula, data, "weibull", cure="~ stage", background="expected"),
         ggjax.fit("rain ~ 1", rain, peaks, method="lmoments"),
     ]

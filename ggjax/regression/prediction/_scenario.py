@@ -53,7 +53,8 @@ def population_of(
         arguments.append(Predictor(draws.frailty_sd, Matrix(np.ones((1, 1)), 0.0)))
     background = None
     if all_cause:
-        cohort = model.background._cohort(select(rows, model.background.row_columns))
+        table = model.background
+        cohort = table._cohort(select(rows, [*table.row_columns, *table._checked_columns(rows)]))
         background = Background.of(cohort, len(rows))
     weights = np.ones(len(rows)) if weights is None else weights
     return Population(law, family.log_time, arguments, weights, None, background)

@@ -51,7 +51,8 @@ def test_a_table_and_external_counts_under_all_censoring(name):
     rows = case.lifetimes(500, rng)
     data = observed(rows.assign(t=np.minimum(rows.t, AT_60.isf(rng.random(500))), age=60), rng)
     options = case.options | {"background": STEP, "external": REGISTRY, "weights": "w"}
-    fit = ggjax.fit(MIXED, data, ggjax.Spline(1) if case.knots else case.family, **options)
+    with pytest.warns(FitWarning, match="contradicts its external counts"):
+        fit = ggjax.fit(MIXED, data, ggjax.Spline(1) if case.knots else case.family, **options)
     start, stop, n, r = REGISTRY.to_numpy().T[:4]
 
     def loglik(theta):
