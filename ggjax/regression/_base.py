@@ -93,7 +93,8 @@ class FittedModel(Predicting):
     @property
     def data(self) -> pd.DataFrame:
         """The fitted rows, with the columns that the model uses."""
-        return self._model.data.copy(deep=False)
+        # Before pandas 3, an edit of a shallow copy reaches the original.
+        return self._model.data.copy(deep=int(pd.__version__.split(".")[0]) < 3)
 
     @property
     def response(self) -> pd.DataFrame:

@@ -174,6 +174,13 @@ class Fit(FittedModel):
         if marginal or np.isnan(self._root).any():
             return self._unknowns(0, 0, marginal)
         coefficients = self._uncertain_coefficients()
+        family, slices = self._model.family, self._model.slices
+        for edge in family.boundaries:
+            if np.isinf(self._coefficients[slices[family.position(edge.parameter)]]).any():
+                warn(
+                    f"the delta method takes {edge.at}, on its boundary, as known, so its "
+                    "intervals may be too narrow; use interval='draws' or interval='profile'"
+                )
         if self._model.exceedances is None:
             return Draws(coefficients)
         log_rate, se = self._log_rate()

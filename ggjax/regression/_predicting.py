@@ -297,16 +297,17 @@ class Predicting(ABC):
         elif given is not None:
             populations = [replace(each, given=given) for each in populations]
         index = None if options.average else rows.index
-        profiled = level is not None and options.interval == "profile"
-        if profiled:
+        if level is not None and options.interval == "profile":
             ends = self._profile_ends(populations, request, options, combine)
-            level = None
-        table = prediction_table(
-            populations, request, index, level, self._estimate_from_draws, combine
-        )
-        if profiled:
+            table = prediction_table(populations, request, index, None, False, combine)
             table[["lower", "upper"]] = ends
+            level = None if np.isnan(ends).any() else level  # that has been explained
+        else:
+            from_draws = self._estimate_from_draws
+            table = prediction_table(populations, request, index, level, from_draws, combine)
         explain(model, table, request, level, populations[0], combine)
+        if what == "cure" and options.interval == "delta" and np.isinf(self._point()).any():
+            table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
         return table
 
     def _profile_ends(

@@ -30,16 +30,22 @@ def report(
     usual: pd.DataFrame,
     footer: list[str],
 ) -> Report:
-    whose = [" among the uncured"] * (model.family.structure.cure == "mixture")
-    whose += [" on the excess hazard"] * (model.background is not None)
+    whose = [" on the excess hazard"] * (model.background is not None)
+    of_cure = effects.index.isin(model.names[model.slices[-1]] * bool(model.family.structure.cure))
+    uncured = [" among the uncured"] * (model.family.structure.cure == "mixture")
     where = " with the covariates at 0" * any(design.columns for design in model.designs)
-    tables = {f"Effects{','.join(whose)}": _shortened(effects), f"Usual parameters{where}": usual}
+    tables = {
+        f"Effects{','.join(uncured + whose)}": _shortened(effects[~of_cure]),
+        "Effects on the odds of cure": _shortened(effects[of_cure]),
+        f"Usual parameters{where}": usual,
+    }
     held = [name for name, free in zip(model.names, model.free, strict=True) if not free]
     shown = {caption: table for caption, table in tables.items() if table.size}
     return Report(_header(model), summary, held, shown, footer)
 
 
 def _shortened(effects: pd.DataFrame) -> pd.DataFrame:
+    effects = effects.dropna(axis=1, how="all")
     ends = [name.rpartition("_")[2] for name in effects.columns]
     names = (
         end if end in ("lower", "upper") else name for name, end in zip(effects, ends, strict=True)

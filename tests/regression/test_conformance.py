@@ -31,6 +31,10 @@ class Fitted(NamedTuple):
     case: Case
     data: pd.DataFrame
     fit: ggjax.Fit
+    family: object
+
+    def again(self, data):
+        return ggjax.fit(MIXED, data, self.family, weights="w", **self.case.options)
 
     def curve(self, rows, coefficients=None):
         coefficients = coefficients or self.fit.coefficients.to_dict()
@@ -43,11 +47,11 @@ def fitted(request):
     case, rng = CASES["gompertz" if custom else request.param], np.random.default_rng(1)
     data = observed(case.lifetimes(500, rng), rng)
     family = CUSTOM_GOMPERTZ if custom else family_of(case)
-    return Fitted(case, data, ggjax.fit(MIXED, data, family, weights="w", **case.options))
+    return Fitted(case, data, ggjax.fit(MIXED, data, family, weights="w", **case.options), family)
 
 
 def test_maximum_and_hessian_under_all_censoring(fitted):
-    case, data, fit = fitted
+    case, data, fit, _ = fitted
     assert set(fit.coefficients.index) == set(case.truth)
     ends = data.lower, data.upper, data.entry
     assert_maximum(fit, lambda theta: row_loglik(fitted.curve(data, theta), *ends) @ data.w)
@@ -80,6 +84,57 @@ def test_means(fitted):
     with np.errstate(all="ignore"):
         mean = area(lambda y: np.exp(y) * law.sf(np.exp(y)), -30, 90, points=[-3, 0, 2, 4, 8])
     assert_allclose(estimates(fit, ROW, "mean"), mean, rtol=1e-9)
+
+
+def figures(fit, row, unit=1.0):
+    """Estimates with the default intervals, and with the delta method's, in the first unit."""
+    tables = []
+    for interval in ("draws", "delta"):
+        options = {"interval": interval, "draws": 200}
+        tables.append(fit.predict(row, times=1.5 * unit, **options).iloc[0, -3:])
+        tables.append(fit.predict(row, "quantile", probs=0.2, **options).iloc[0, -3:] / unit)
+    return np.array(tables, float)
+
+
+def test_other_units_change_nothing(fitted):
+    data, row = fitted.data, ROW.copy()
+    # Except in some families, the origin of a hazard ratio's covariate is part of the model.
+    origin = 0 if "effect" in fitted.case.options else 1990
+    other = data.assign(x=origin + 10 * data.x, **(365.25 * data[["entry", "lower", "upper"]]))
+    row["x"] = origin + 10 * row["x"]
+    found = figures(fitted.again(other), row, 365.25)
+    assert_allclose(found, figures(fitted.fit, ROW), rtol=1e-5)
+
+
+def test_the_order_of_rows_and_doubling_for_weights_change_nothing(fitted):
+    data = fitted.data.assign(w=np.round(fitted.data.w).astype(int))
+    doubled = data.loc[data.index.repeat(data.w)].assign(w=1).sample(frac=1, random_state=0)
+    assert_allclose(*(figures(fitted.again(rows), ROW) for rows in (data, doubled)), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("family", "spelling", "options"),
+    [
+        ("weibull", "weibull", {"effect": "ph"}),
+        ("weibull", "gengamma", {"fixed": {"Q": 1}}),
+        ("weibull", "pgw", {"fixed": {"gamma": 1}}),
+        ("weibull", ggjax.Spline(0), {}),
+        ("loglogistic", ggjax.Spline(0, "odds"), {}),
+        ("lognormal", ggjax.Spline(0, "normal"), {}),
+        ("exponential", "gompertz", {"fixed": {"growth": 0}}),
+        ("gompertz", CUSTOM_GOMPERTZ, {}),
+    ],
+)
+def test_two_spellings_of_one_model_agree(family, spelling, options):
+    rng = np.random.default_rng(2)
+    data = observed(CASES["weibull"].lifetimes(40, rng), rng).eval("x = 1990 + 2 * x")
+    first, second = (
+        figures(ggjax.fit(MIXED, data, each, weights="w", **more), {"x": 1991})
+        for each, more in ((family, {}), (spelling, options))
+    )
+    assert_allclose(first[2:], second[2:], rtol=1e-6)
+    # The draws are interpolated between different points of one likelihood.
+    assert_allclose(first[:2], second[:2], rtol=5e-3)
 
 
 def test_pickle(fitted):

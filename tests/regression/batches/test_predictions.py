@@ -38,6 +38,13 @@ def test_return_levels(river, options):
     assert f"{(~fits.converged).sum()} of {len(fits)} groups did not converge" in said[0]
 
 
+def test_profiles_of_each_group(river):
+    fits, groups = river[1], ["plain 03", "plain 09"]
+    table = fits.predict({"g": groups}, "return_level", periods=50, interval="profile")
+    wanted = pd.concat(fits[group].profile_return_level(periods=50) for group in groups)
+    assert_allclose(table[FIGURES], wanted[FIGURES])
+
+
 def test_draws_are_those_of_a_separate_fit(river):
     table, fits, *_ = river
     alone = ggjax.fit("y ~ 1", table[table.g == "plain 09"], "gev")
