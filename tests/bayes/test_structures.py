@@ -1,5 +1,6 @@
 """NUTS with splines, cure, life tables, external counts and users' own families."""
 
+import functools
 import pickle
 from pathlib import Path
 
@@ -12,7 +13,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ggjax
+from ggjax.families._royston_parmar import rises
+from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._walls import Walls
+from ggjax.regression.model._slopes import Slopes
 from tests.regression.peers import gompertz_cumhazard
 from tools.textbook_models import Case, from_hazard, row_loglik, together
 
@@ -101,6 +105,30 @@ def test_walls_are_moved_to_infinity_with_the_right_jacobian():
         jacobian, _ = jax.jacfwd(walls.inside)(u)
         point, log_jacobian = walls.inside(u)
         assert (at_origin + normals @ np.asarray(point))[[0, 2]].min() > 0
+        assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1])
+
+
+def test_every_draw_of_an_excess_hazard_is_a_law(rich_fit):
+    knots = np.log(rich_fit.knots)
+    draws = rich_fit.coefficient_draws(2000)
+    last = -3 * (knots[2] - knots[1]) * (knots[1] - knots[0])  # the bend's slope from there on
+    assert (draws["gamma1:Intercept"] + last * draws["gamma2:Intercept"]).min() > 0
+
+
+def test_the_lift_maps_all_points_to_rising_splines_with_the_right_jacobian(rich_fit):
+    size, rng = len(rich_fit.coefficients), np.random.default_rng(0)
+    lift = Lift.of(Slopes.of(rich_fit._model)).aimed(rich_fit._point(), np.eye(size))
+    knots = np.log(rich_fit.knots)
+
+    @jax.jit
+    @functools.partial(jax.jacfwd, has_aux=True)
+    def lifted(point):
+        push, log_jacobian = lift.inside(point)
+        return point + push * lift.direction, (point + push * lift.direction, log_jacobian)
+
+    for start in rng.normal(0, 2, (10, size)):
+        jacobian, (point, log_jacobian) = lifted(start)
+        assert rises(list(point[:3]), list(knots[:, None]))
         assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1])
 
 

@@ -10,10 +10,12 @@ import numpyro
 import numpyro.distributions as dist
 
 from ggjax.regression.bayes._groups import Groups
+from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import FRAILTY_SD, Priors, site_name
 from ggjax.regression.estimation._likelihood import row_loglik, total_loglik
 from ggjax.regression.model._blocks import padded
 from ggjax.regression.model._model import Model
+from ggjax.regression.model._slopes import Slopes
 
 _CELLS_AT_ONCE = 1 << 19
 
@@ -47,6 +49,7 @@ def _sample_coefficients(model: Model, priors: Priors) -> jax.Array:
 
 def numpyro_model(model: Model, priors: Priors, groups: Groups | None) -> Callable[..., Any]:
     """The same posterior as `Target`, written with NumPyro's primitives in the user's units."""
+    lift = None if (slopes := Slopes.of(model)) is None else Lift.of(slopes)
 
     def regression(likelihood: bool = True) -> dict[str, Any]:
         coefficients, frailties = _sample_coefficients(model, priors), None
@@ -57,7 +60,8 @@ def numpyro_model(model: Model, priors: Priors, groups: Groups | None) -> Callab
             numpyro.deterministic("frailty", frailties)
         etas = _etas(model, groups, coefficients, frailties)
         if likelihood:
-            numpyro.factor("loglik", total_loglik(model, etas))
+            bound = 0.0 if lift is None else lift.inside(coefficients)[1]
+            numpyro.factor("loglik", total_loglik(model, etas) + bound)
         own = [eta[: len(model.weights)] if jnp.ndim(eta) else eta for eta in etas]
         return model.family.values(own, jnp)
 

@@ -14,15 +14,18 @@ import scipy.optimize
 from jax.sharding import Mesh
 
 from ggjax.regression.bayes._groups import Groups
+from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._rows import rows_by_kind
 from ggjax.regression.bayes._target import Form, FrailtyMap, Target
 from ggjax.regression.bayes._walls import Walls
 from ggjax.regression.model._coordinates import natural_steps, units
 from ggjax.regression.model._model import Model
+from ggjax.regression.model._slopes import Slopes
 
 _WALL = 1e30  # stands for an infinite potential, from which a line search cannot back away
 _value_and_gradient = jax.jit(jax.value_and_grad(Target.potential, 1))
+_coefficients = jax.jit(lambda target, u: target.decode(u)[0].coefficients)
 
 
 def evaluate(target: Target, u: np.ndarray) -> tuple[float, np.ndarray]:
@@ -38,6 +41,9 @@ def standardise(target: Target) -> Target:
     u = np.zeros(target.size)
     if evaluate(target, u)[0] == math.inf:
         raise ValueError("the data have no likelihood under these priors and fixed values")
+    if target.lift is not None:  # it is aimed better once the posterior's shape is known
+        target, u = _rescaled(target, _descend(target, u))
+        target = _aimed_again(target, u)
     for _ in range(2):  # the second descent runs in well-scaled coordinates
         target, u = _rescaled(target, _descend(target, u))
     return target if target.frailty is None else _with_group_information(target, u)
@@ -73,20 +79,49 @@ def rough_target(
     rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
     form = Form(family.law.law, len(family.base.parameters), family.main, family.support)
     constants = np.array(family.constants, float)
-    walls = None if family.basis is None else Walls.far(steps.shape[1])
-    numbers = constants, priors, origin, steps, frailty, walls
+    walls = lift = None
+    if (slopes := Slopes.of(model)) is not None:
+        lift = _aimed(Lift.of(slopes), priors, start, steps)
+    elif family.basis is not None:
+        walls = Walls.far(steps.shape[1])
+    numbers = constants, priors, origin, steps, frailty, walls, lift
     return Target(form, sizes, guarded, mesh, rows, *numbers)
 
 
 def walled(target: Target, slopes: tuple[np.ndarray, np.ndarray] | None) -> Target:
     """The same posterior, in which the nearest places where `slopes` reach 0 are out of reach."""
-    if slopes is None:
+    if slopes is None or target.walls is None:
         return target
     X = slopes[0] @ target.priors.uncentring
     if any(each.bounded and X[:, each.position].any() for each in target.priors.chosen):
         return target  # the walls are not planes in u
     walls = Walls.nearest(X @ target.steps, X @ target.origin + slopes[1])
     return dataclasses.replace(target, walls=walls)
+
+
+def _aimed(lift: Lift, priors: Priors, centre: np.ndarray, steps: np.ndarray) -> Lift:
+    """`lift`, in a direction among `steps` that moves no coefficient with a bounded prior."""
+    bounded = [chosen.position for chosen in priors.chosen if chosen.bounded]
+    others = np.linalg.svd(steps[bounded])[2][len(bounded) :].T if bounded else None
+    steps = steps if others is None else steps @ others
+    return lift.aimed(centre, priors.uncentring @ steps)
+
+
+def _aimed_again(target: Target, u: np.ndarray) -> Target:
+    """The same posterior, lifted in the direction that suits its spread about `u`."""
+    assert target.lift is not None
+    priors, units = target.priors, np.eye(target.size)[: target.steps.shape[1]]
+    centre, *around = (np.asarray(_coefficients(target, u + s)) for s in (0, *units, *-units))
+    origin, steps = (
+        priors.centre(centre),
+        priors.centre(np.subtract(*np.split(np.array(around), 2))),
+    )
+    steps = steps.T / 2
+    held = ~target.steps.any(axis=1)
+    held[[chosen.position for chosen in priors.chosen if chosen.bounded]] = True
+    origin[held], steps[held] = target.origin[held], target.steps[held]
+    lift = _aimed(target.lift, priors, centre, steps)
+    return dataclasses.replace(target, origin=origin, steps=steps, lift=lift)
 
 
 def _descend(target: Target, u: np.ndarray) -> np.ndarray:

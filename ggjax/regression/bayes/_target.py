@@ -13,6 +13,7 @@ from jax import Array
 from jax.sharding import Mesh
 
 from ggjax.families._law import Law
+from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._rows import Rows, by_device
 from ggjax.regression.bayes._walls import Walls
@@ -86,6 +87,7 @@ class Target:
     steps: Any
     frailty: FrailtyMap | None
     walls: Walls | None
+    lift: Lift | None
 
     @property
     def size(self) -> int:
@@ -100,15 +102,19 @@ class Target:
         frailty_sd, frailties, density = self._frailties(own, u[count:])
         density += stretch
         for chosen in priors.chosen:
-            if chosen.position != self.guarded:
+            if chosen.bounded:
                 value, prior = chosen.from_free(centred[chosen.position])
                 centred, density = centred.at[chosen.position].set(value), density + prior
         if self.guarded is not None:
             centred, log_jacobian = self._inside_support(centred, frailties)
             density += log_jacobian
-            for chosen in priors.chosen:
-                if chosen.position == self.guarded:
-                    density += chosen.from_free(centred[chosen.position])[1]
+        if self.lift is not None:
+            push, log_jacobian = self.lift.inside(priors.uncentre(centred))
+            centred += push * priors.centre(self.lift.direction)
+            density += log_jacobian
+        for chosen in priors.chosen:
+            if not chosen.bounded:  # only these may have been moved
+                density += chosen.from_free(centred[chosen.position])[1]
         z = jnp.where(priors.default, (centred - priors.mean) / priors.sd, 0)
         return Draw(priors.uncentre(centred), frailty_sd, frailties), density - z @ z / 2
 

@@ -66,6 +66,25 @@ def higher_edge(profile: ShapeProfile, best: Point, edge: Point) -> str:
     )
 
 
+def on_floor(maximum: Maximum) -> list[str]:
+    """A note if the bound on a spline's slope holds the maximum back."""
+    surface, model = maximum.surface, maximum.surface.model
+    if surface.floor is None or not len(y := surface.floor.touching(maximum.point.z)):
+        return []
+    first, *_, last = model.family.constants
+    places = [f"at {time:.3g}" for time in np.exp(np.unique(y[(y > first) & (y < last)]))]
+    places = [f"until {np.exp(first):.3g}"] * int(y.min() <= first) + list(dict.fromkeys(places))
+    places += [f"from {np.exp(last):.3g} on"] * int(y.max() >= last)
+    hazard = "hazard" if model.background is None else "excess hazard"
+    hazard = f"baseline's {hazard}" if model.family.structure.accelerated else hazard
+    varying = not all(each.constant for each in model.designs[1 : len(model.family.constants)])
+    return [
+        f"The {hazard}{' of some rows' * varying} is 0 at these times: {', '.join(places)}. The "
+        "likelihood would be higher if it could be negative, so this is the best spline whose "
+        "survival never rises, and the standard errors allow for that bound."
+    ]
+
+
 def loosest_names(surface: Surface, direction: np.ndarray) -> str:
     """The coefficients that move most along a direction in z."""
     model = surface.model

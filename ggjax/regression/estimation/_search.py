@@ -12,6 +12,7 @@ from ggjax.regression.estimation._maximum import (
     higher_edge,
     no_interior_maximum,
     on_boundary,
+    on_floor,
     report,
 )
 from ggjax.regression.estimation._mirrors import acceleration_mask, best_of_mirrors
@@ -32,7 +33,9 @@ def find_maximum(model: Model, mesh: Any = None) -> Maximum:
     with jax.enable_x64(True), blas_threads_for(len(model.names)):
         refuse_unidentified(model, mesh)
         maximum = _with_boundaries(model, mesh)
-        cautions = cautions_about(model, maximum.coefficients) if maximum.converged else ()
+        if not maximum.converged:
+            return maximum
+        cautions = *cautions_about(model, maximum.coefficients), *on_floor(maximum)
     return maximum._replace(notes=(*cautions, *maximum.notes))
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ggjax.regression.estimation._climb import Ascent, climb, covariance_root
+from ggjax.regression.estimation._floor import LEAST
 from ggjax.regression.estimation._surface import Point, Surface
 from ggjax.regression.model._family import ShapeRange
 from ggjax.regression.model._model import Model
@@ -138,7 +139,13 @@ def _peaks(profile: ShapeProfile, left: Station, right: Station) -> bool:
 
 
 def widened(surface: Surface, z: np.ndarray) -> Point:
-    """The point at `z`, with the scale enlarged until every row has a finite likelihood."""
+    """The point at `z`, with the scale enlarged until every row has a finite likelihood.
+
+    A spline that falls where it may not is moved to a near one that rises.
+    """
+    if (floor := surface.floor) is not None and floor.lowest(z) <= 0:
+        found = (floor.nearest(z, np.eye(len(z)), least) for least in (0.01, LEAST))
+        z = next((each for each in found if each is not None), z)
     point, scale = surface(z), surface.model.family.scale
     for attempt in range(8):
         if point.value > -np.inf or scale is None:

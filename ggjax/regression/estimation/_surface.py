@@ -13,12 +13,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ggjax.regression.estimation._floor import Floor
 from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
 from ggjax.regression.estimation._likelihood import Kind, likelihood_terms
 from ggjax.regression.model._blocks import Job, compiled, in_blocks, padded, round_up
 from ggjax.regression.model._coordinates import natural_steps
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._model import Model, slices_of
+from ggjax.regression.model._slopes import Slopes
 
 SMALL_BLOCK, LARGE_BLOCK = 512, 4096
 _CHUNK = 16_384  # rows in one matrix product, on each device
@@ -26,12 +28,17 @@ _MANY_ROWS = 250_000  # beyond this, a faster kernel repays a slower compilation
 
 
 class Point(NamedTuple):
-    """The log-likelihood and its derivatives at `z`. The value is -inf if any is not finite."""
+    """The log-likelihood and its derivatives at `z`. The value is -inf if any is not finite.
+
+    It is also -inf beyond the `floor`, if there is one. On that, the Hessian includes its
+    stiffness. `climb` keeps to a point's floor, so derive one point from another by `_replace`.
+    """
 
     z: np.ndarray
     value: float
     gradient: np.ndarray
     hessian: np.ndarray
+    floor: Floor | None = None
 
 
 class _Layout(NamedTuple):
@@ -112,6 +119,8 @@ class Surface:
         self.mean_weight = model.counts.weight / model.counts.rows
         self.parts = slices_of([int(model.free[part].sum()) for part in model.slices])
         self.steps = natural_steps(model, anchor)
+        slopes = Slopes.of(model)
+        self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
         self._block = SMALL_BLOCK if model.counts.rows <= _MANY_ROWS else LARGE_BLOCK
         self._etas = model.linear_predictors(anchor, model.observations.matrices)
         # The rows go over all the mesh's devices, whatever its axes are called.
@@ -136,6 +145,18 @@ class Surface:
         return mask
 
     def __call__(self, z: np.ndarray) -> Point:
+        if self.floor is None:
+            return self._summed(z)
+        point = self._summed(z) if self.floor.lowest(z) > 0 else self._impossible(z)
+        if point.value > -np.inf:
+            hessian = self.floor.stiffened(z, point.gradient, point.hessian, self.mean_weight)
+            point = point._replace(hessian=hessian)
+        return point
+
+    def _impossible(self, z: np.ndarray) -> Point:
+        return Point(z, -np.inf, np.zeros(self.size), -np.eye(self.size), self.floor)
+
+    def _summed(self, z: np.ndarray) -> Point:
         value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
         with np.errstate(all="ignore"):
             for layout, chunks in self._chunks.items():
@@ -144,12 +165,12 @@ class Surface:
                 sums = functools.reduce(np.add, (self._sums(layout, c, z) for c in chunks))
                 owner = self._owners[layout]
                 if not np.abs(sums).max() < 1e100:
-                    return Point(z, -np.inf, np.zeros(self.size), -np.eye(self.size))
+                    return self._impossible(z)
                 count = len(owner)
                 value += sums[0]
                 np.add.at(gradient, owner, sums[1 : 1 + count])
                 np.add.at(hessian, (owner[:, None], owner), sums[1 + count :].reshape(count, count))
-        return Point(z, float(value), gradient, hessian)
+        return Point(z, float(value), gradient, hessian, self.floor)
 
     def scores(self, z: np.ndarray) -> np.ndarray:
         """The gradient of each of this process's observations, times its weight."""
