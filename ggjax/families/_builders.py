@@ -64,25 +64,6 @@ def location_scale(standard: StandardLaw, place: Placement, **known: Function | 
     return Law(logpdf, log_tail, loghazard, quantile, log_interval=interval, **known)
 
 
-def from_cumhazard(cumhazard: Function) -> Law:
-    """The law with this cumulative hazard of (t, *parameters). Where that falls, it is NaN."""
-
-    def with_slope(y: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
-        y = jnp.broadcast_arrays(y, *parameters)[0]
-        return jax.jvp(lambda y: cumhazard(jnp.exp(y), *parameters), (y,), (jnp.ones_like(y),))
-
-    def logpdf(y: Array, *parameters: Array) -> Array:
-        total, slope = with_slope(y, parameters)
-        return jnp.where(total == jnp.inf, -jnp.inf, jnp.log(slope) - total)
-
-    def log_tail(y: Array, *parameters: Array, upper: Any) -> Array:
-        total = cumhazard(jnp.exp(y), *parameters)
-        total = jnp.where(total < 0, jnp.nan, total)
-        return by_side(upper, lambda: -total, lambda: log1mexp(-jnp.where(upper, 1, total)))
-
-    return Law(logpdf, log_tail, lambda y, *parameters: jnp.log(with_slope(y, parameters)[1]))
-
-
 def _log_cumhazard(base: Law, y: Array, parameters: Sequence[Array]) -> Array:
     """log H, from log F where log S would underflow."""
     log_survival = base.log_tail(y, *parameters, upper=True)

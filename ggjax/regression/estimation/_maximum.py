@@ -50,8 +50,9 @@ def report(surface: Surface, ascent: Ascent, message: str | None = None) -> Maxi
 def no_interior_maximum(profile: ShapeProfile, edge: Point) -> str:
     name, shape = profile.name, profile.shape(edge)
     return (
-        f"The likelihood has no interior maximum: it keeps rising or levels off as {name} "
-        f"{'grows' if shape > 0 else 'falls'}, and the search stopped at {name} = {shape:.4g}. "
+        "No maximum was found: the search met no interior maximum, and the likelihood keeps "
+        f"rising or levels off as {name} {'grows' if shape > 0 else 'falls'}. It stopped at "
+        f"{name} = {shape:.4g}. "
         f"Try holding the shape, as in fixed={{'{name}': 0}}, {profile.span.simpler}, or fit_bayes."
     )
 
@@ -99,14 +100,15 @@ def _diagnosis(surface: Surface, point: Point) -> str:
     scale = np.abs(point.z[surface.of_role("scale")]).max(initial=0)
     if family.scale is not None and scale > 12 and point.value > 0:
         return (
-            f"The likelihood has no maximum: {family.parameters[family.scale].name} shrinks to "
+            f"No maximum was found: {family.parameters[family.scale].name} shrinks to "
             "zero because the model fits some events exactly. Try fewer covariates, or more data."
         )
     names = loosest_names(surface, np.linalg.eigh(point.hessian)[1][:, -1])
     centre = "The baseline is the law at covariates of 0, so centre any that lie far from it. "
+    start = "The search may have started badly: give CustomFamily start= near the values you expect. "
     return (
         f"No maximum was found: the likelihood levels off or keeps rising along {names}. "
-        f"{centre * family.structure.proportional}"
+        f"{start * bool(family.restarts)}{centre * family.structure.proportional}"
         "A group with no events does this, as do too few distinct inspection times, and any model "
         "too rich for the data. Try merging groups, dropping terms, a simpler family, fixed=, or "
         "fit_bayes."
@@ -121,7 +123,7 @@ def on_boundary(model: Model, boundary: Boundary, nested: Maximum, gain: float) 
     coefficients[kept], root[kept, : nested.root.shape[1]] = nested.coefficients, nested.root
     higher = (
         f"{boundary.at} is a local maximum, but the likelihood is higher (by {gain:.3g}) "
-        "toward a limit of the family, where it has no maximum."
+        "toward a limit of the family, where no maximum was found."
     )
     return nested._replace(
         coefficients=coefficients,

@@ -12,6 +12,7 @@ from ggjax.regression.estimation._shape_profile import ShapeProfile, widened
 from ggjax.regression.estimation._surface import Point, Surface
 
 _RIVAL = 1.92  # a maximum this close to the best lies within a 95% profile interval
+_SECOND = "The likelihood has a second maximum"
 _LEAST_MOVE = 0.5  # of the acceleration's linear predictor, in root mean square
 
 
@@ -37,15 +38,30 @@ def best_of_mirrors(found: Maximum, proportional: Point) -> Maximum:
     errors = np.linalg.norm(root, axis=1)
     mirrors = list(np.eye(surface.size, dtype=bool)[own & (np.abs(point.z) > 2 * errors)]) or [own]
     ascents = [_from_mirror(surface, point, flipped, own) for flipped in mirrors]
-    maxima = [point, *(each.point for each in ascents if each.status == "maximum")]
-    best = max(maxima, key=lambda each: each.value)
-    if best.value > point.value + 1e-6:
-        found = report(surface, Ascent(best, "maximum"))._replace(notes=found.notes)
-    rivals = [each for each in maxima if (np.abs(each.z - best.z) > errors).any()]
-    rival = max(rivals, key=lambda each: each.value, default=None)
-    if rival is None or (gap := (best.value - rival.value) * surface.mean_weight) > _RIVAL:
-        return found
-    return found._replace(notes=(*found.notes, _rival_note(found, rival, gap)))
+    maxima = [found, *(report(surface, each) for each in ascents if each.status == "maximum")]
+    best = max(maxima, key=lambda each: each.loglik)
+    if best.point.value > point.value + 1e-6:
+        found = best._replace(notes=found.notes)
+    return beside_rivals(found, maxima)
+
+
+def beside_rivals(best: Maximum, maxima: list[Maximum]) -> Maximum:
+    """`best`, with a note if another of the `maxima` has other accelerations and is as likely."""
+    model = best.surface.model
+    part = model.slices[model.family.position("log_acceleration")]
+    errors = np.linalg.norm(best.root[part], axis=1)
+    for rival in sorted(maxima, key=lambda each: -each.loglik):
+        moves = np.abs(rival.coefficients[part] - best.coefficients[part])
+        moves /= np.where(errors > 0, errors, np.inf)
+        gap, place = best.loglik - rival.loglik, part.start + int(moves.argmax())
+        if moves.max() > 1 and gap <= _RIVAL and not any(_SECOND in note for note in best.notes):
+            note = (
+                f"{_SECOND}, lower by only {gap:.2g}, at which {model.names[place]} is "
+                f"{rival.coefficients[place]:.3g} rather than {best.coefficients[place]:.3g}. The "
+                "intervals describe this maximum alone; try fewer terms in acceleration=."
+            )
+            return best._replace(notes=(*best.notes, note))
+    return best
 
 
 def _from_mirror(surface: Surface, point: Point, flipped: np.ndarray, own: np.ndarray) -> Ascent:
@@ -59,16 +75,3 @@ def _from_mirror(surface: Surface, point: Point, flipped: np.ndarray, own: np.nd
     start = widened(surface, np.where(flipped, far_side, point.z))
     held = climb(surface, start, ~own & ~surface.of_role("shape"), rough=2.0, inside=inside)
     return climb(surface, held.point, inside=inside)
-
-
-def _rival_note(best: Maximum, rival: Point, gap: float) -> str:
-    model, other = best.surface.model, best.surface.coefficients(rival.z)
-    part = model.slices[model.family.position("log_acceleration")]
-    errors = np.linalg.norm(best.root[part], axis=1)
-    moves = np.abs(other - best.coefficients)[part] / np.where(errors > 0, errors, np.inf)
-    place = part.start + int(moves.argmax())
-    return (
-        f"The likelihood has a second maximum, lower by only {gap:.2g}, at which "
-        f"{model.names[place]} is {other[place]:.3g} rather than {best.coefficients[place]:.3g}. "
-        "The intervals describe this maximum alone; try fewer terms in acceleration=."
-    )

@@ -1,5 +1,7 @@
 """The search for the maximum likelihood."""
 
+import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -16,8 +18,10 @@ from ggjax.regression.estimation._maximum import (
     report,
 )
 from ggjax.regression.estimation._mirrors import acceleration_mask, best_of_mirrors
+from ggjax.regression.estimation._restarts import best_of_restarts
 from ggjax.regression.estimation._shape_profile import ShapeProfile, widened
-from ggjax.regression.estimation._surface import Point, Surface
+from ggjax.regression.estimation._special_cases import beyond_special_cases, special_cases
+from ggjax.regression.estimation._surface import Point, Surface, Surfaces
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import centred_effects, uncentred
@@ -29,21 +33,45 @@ from ggjax.regression.model._starts import move_to
 NEAR = 8
 
 
+class _NoLikelihood(ValueError):
+    """There is no point from which to climb."""
+
+
 def find_maximum(model: Model, mesh: Any = None) -> Maximum:
     with jax.enable_x64(True), blas_threads_for(len(model.names)):
         refuse_unidentified(model, mesh)
-        maximum = _with_boundaries(model, mesh)
+        maximum = _with_special_cases(model, Surfaces(mesh))
         if not maximum.converged:
             return maximum
         cautions = *cautions_about(model, maximum.coefficients), *on_floor(maximum)
     return maximum._replace(notes=(*cautions, *maximum.notes))
 
 
+def _with_special_cases(model: Model, surfaces: Surfaces) -> Maximum:
+    found, cases = _with_boundaries(model, surfaces, _with_special_cases), []
+    for case in special_cases(model, surfaces):
+        with contextlib.suppress(_NoLikelihood):  # fixed values may need the terms that it lacks
+            cases.append(_plainly(*case))
+    return beyond_special_cases(model, found, cases, surfaces, _from_special_case) if cases else found
+
+
+def _plainly(model: Model, surfaces: Surfaces) -> Maximum:
+    return _with_boundaries(model, surfaces, _plainly)
+
+
+def _from_special_case(surface: Surface) -> Maximum:
+    """Let the rest settle with the shapes held where the special case has them, then free all."""
+    start, profile = surface(np.zeros(surface.size)), ShapeProfile.of(surface)
+    held = climb(surface, start, ~surface.of_role("shape"), rough=0.5).point
+    found = _search_shape(profile, held) if profile else report(surface, climb(surface, held))
+    return best_of_mirrors(found, start)
+
+
 def _search(surface: Surface) -> Maximum:
     """Fit the location and scale with the shapes held, which is nearly concave, then free all."""
     start, shapes = widened(surface, np.zeros(surface.size)), surface.of_role("shape")
     if start.value == -np.inf:
-        raise ValueError("the data have no likelihood at the fixed values; free or change them")
+        raise _NoLikelihood("the data have no likelihood at the fixed values; free or change them")
     accelerations, profile = acceleration_mask(surface), ShapeProfile.of(surface)
     if not (shapes | accelerations).any():
         return report(surface, climb(surface, start))
@@ -98,15 +126,18 @@ def _beside(profile: ShapeProfile, result: Maximum, edge: Point) -> Maximum:
     return result._replace(notes=(*result.notes, higher_edge(profile, result.point, edge)))
 
 
-def _with_boundaries(model: Model, mesh: Any) -> Maximum:
+def _with_boundaries(
+    model: Model, surfaces: Surfaces, nested_search: Callable[[Model, Surfaces], Maximum]
+) -> Maximum:
     """The best of the nested families is the answer, unless some interior point does better."""
     family = model.family
 
     def from_own_start() -> Maximum:
-        if (twin := centred_effects(model)) is not None:
-            found = _search(Surface(twin, family.start(twin), mesh))
-            return _search(Surface(model, uncentred(model, found.coefficients), mesh))
-        return _search(Surface(model, family.start(model), mesh))
+        if not surfaces.accelerating and (twin := centred_effects(model)) is not None:
+            found = _search(surfaces(twin, family.start(twin)))
+            return _search(surfaces(model, uncentred(model, found.coefficients)))
+        found = _search(surfaces(model, family.start(model)))
+        return best_of_restarts(model, found, surfaces, _search)
 
     def reachable(boundary: Boundary) -> bool:
         position = family.position(boundary.parameter)
@@ -115,14 +146,14 @@ def _with_boundaries(model: Model, mesh: Any) -> Maximum:
     if not family.boundaries:
         return from_own_start()
     candidates = [each for each in family.boundaries if reachable(each)] or family.boundaries[:1]
-    limits = [_with_boundaries(model.restricted(each.nested)[0], mesh) for each in candidates]
+    limits = [nested_search(model.restricted(each.nested)[0], surfaces) for each in candidates]
     limit, boundary = max(
         zip(limits, candidates, strict=True), key=lambda pair: (pair[0].converged, pair[0].loglik)
     )
     own = from_own_start() if boundary.own_start else None
     if own and (not reachable(boundary) or (own.converged and own.loglik > limit.loglik + 1e-7)):
         return own
-    surface = Surface(model, _beside_boundary(model, boundary, limit), mesh)
+    surface = surfaces(model, _beside_boundary(model, boundary, limit))
     if not reachable(boundary):
         return _search(surface)
 

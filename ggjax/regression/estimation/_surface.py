@@ -114,11 +114,17 @@ class Surface:
     so the optimiser sees the same problem in any units. Call it with x64 on.
     """
 
-    def __init__(self, model: Model, anchor: np.ndarray, mesh: Mesh | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        anchor: np.ndarray,
+        mesh: Mesh | None = None,
+        accelerating: tuple[str, ...] = (),
+    ) -> None:
         self.model, self.anchor = model, anchor
         self.mean_weight = model.counts.weight / model.counts.rows
         self.parts = slices_of([int(model.free[part].sum()) for part in model.slices])
-        self.steps = natural_steps(model, anchor)
+        self.steps = natural_steps(model, anchor, accelerating)
         slopes = Slopes.of(model)
         self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
         self._block = SMALL_BLOCK if model.counts.rows <= _MANY_ROWS else LARGE_BLOCK
@@ -293,3 +299,13 @@ class Surface:
         sharding = NamedSharding(self._mesh, PartitionSpec(*[None] * (local.ndim - 1), "rows"))
         shape = (*local.shape[:-1], each * self._mesh.size)
         return jax.make_array_from_process_local_data(sharding, local, shape)
+
+
+class Surfaces(NamedTuple):
+    """What the surfaces of one search share. `accelerating` is as in `natural_steps`."""
+
+    mesh: Mesh | None
+    accelerating: tuple[str, ...] = ()
+
+    def __call__(self, model: Model, anchor: np.ndarray) -> Surface:
+        return Surface(model, anchor, *self)

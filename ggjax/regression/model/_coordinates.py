@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,11 +42,22 @@ def curve_whitening(model: Model) -> np.ndarray:
     return steps
 
 
-def natural_steps(model: Model, coefficients: np.ndarray) -> np.ndarray:
-    """(coefficients, free): each moves a linear predictor by its unit in root mean square."""
+def natural_steps(
+    model: Model, coefficients: np.ndarray, accelerating: Sequence[str] = ()
+) -> np.ndarray:
+    """(coefficients, free): each moves a linear predictor by its unit in root mean square.
+
+    The terms in `accelerating` have accelerations that are held, but move with their hazard ratios.
+    """
     family, steps = model.family, curve_whitening(model)
     for part, unit in zip(model.slices, units(model, coefficients), strict=True):
         steps[part] *= unit
+    for term in accelerating:
+        ratio, own = (model.names.index(f"{name}:{term}") for name in ("log_hr", "log_acceleration"))
+        steps[own] = steps[ratio]
+    if accelerating and family.shifts_time and (intercept := model.intercept(0)) is not None:
+        steps[intercept] += model.free[intercept] * model.column_means[family.main + 1] @ steps
+        return steps
     for position in family.with_role("effect"):
         drift = model.column_means[position] @ steps  # how far a step moves the mean predictor
         shift, intercept = _hazard_shift(model, coefficients), model.intercept(0)
@@ -75,9 +88,16 @@ def centred_effects(model: Model) -> Model | None:
         centred = own._replace(values=own.values - means)
         return [centred if each is own else each for each in matrices]
 
-    twin = dataclasses.replace(model)
+    twin = twinned(model)
     twin.matrices = moved(model.matrices)
     twin.observations = model.observations._replace(matrices=moved(model.observations.matrices))
+    return twin
+
+
+def twinned(model: Model, **changes: Any) -> Model:
+    """The model with some fields changed, whose rows are not read again."""
+    twin = dataclasses.replace(model, **changes)
+    twin.matrices, twin.observations = model.matrices, model.observations
     return twin
 
 

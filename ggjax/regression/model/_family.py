@@ -161,6 +161,8 @@ class Family:
 
     Attributes:
         start: Coefficients at which every row has a finite likelihood, the fixed ones in place.
+        restarts: From (model, whether the search from `start` converged) to more starts. A family
+            that declares them is one whose user can give a start.
         hessian_law: The same law, quicker to differentiate twice, and wrong the third time.
         log_time: Whether the response is a lifetime, so that y is its log.
         constants: Numbers that are not estimated, such as knots.
@@ -194,6 +196,7 @@ class Family:
     hessian_law: NamedLaw | None = None
     log_time: bool = True
     constants: tuple[float, ...] = ()
+    restarts: Callable[[Model, bool], list[np.ndarray]] | None = None
     learn: Callable[..., tuple[float, ...]] | None = None
     select: Callable[..., tuple[np.ndarray, Exceedances]] | None = None
     select_each: Callable[..., tuple[np.ndarray, Exceedances]] | None = None

@@ -224,8 +224,9 @@ genf = Family(
             at="P = 0",
             reduces="the generalized F reduces to the generalized gamma here",
             instead="family='gengamma'",
-            grows="The likelihood has no interior maximum: it keeps rising or levels off as P "
-            "grows. Try holding the shape, as in fixed={'P': 1}, family='gengamma', or fit_bayes.",
+            grows="No maximum was found: the search met no interior maximum, and the likelihood "
+            "keeps rising or levels off as P grows. Try holding the shape, as in fixed={'P': 1}, "
+            "family='gengamma', or fit_bayes.",
         ),
     ),
     contains=special_cases(

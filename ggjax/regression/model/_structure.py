@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -47,6 +48,7 @@ def structured(base: Family, structure: Structure) -> Family:
         hessian_law=base.hessian_law and _built(base.hessian_law, structure, one_pass=True),
         basis=basis and basis._replace(law=_built(basis.law, structure)),
         start=_from_baseline,
+        restarts=base.restarts and _restarts_from_baseline,
         boundaries=tuple(boundaries),
         like_gengamma=None if cure else base.like_gengamma,
         structure=structure,
@@ -63,16 +65,34 @@ def _built(base: NamedLaw, structure: Structure, one_pass: bool = False) -> Name
 
 
 def _from_baseline(model: Model) -> np.ndarray:
-    """The baseline's start and no effects; with cure, most of the censored are taken for cured."""
+    baseline, completed = _baseline_of(model)
+    return completed(model.family.base.start(baseline))
+
+
+def _restarts_from_baseline(model: Model, converged: bool) -> list[np.ndarray]:
+    (baseline, completed), restarts = _baseline_of(model), model.family.base.restarts
+    return [] if restarts is None else list(map(completed, restarts(baseline, converged)))
+
+
+def _baseline_of(model: Model) -> tuple[Model, Callable[[np.ndarray], np.ndarray]]:
+    """The baseline's model, and how to make a start of the whole from one of that.
+
+    It has no effects; with cure, most of the censored are taken for cured.
+    """
     family, counts = model.family, model.counts
     baseline, kept = model.restricted(family.base)
-    coefficients = np.nan_to_num(model.fixed)
+    others = np.nan_to_num(model.fixed)
     if family.structure.cure:
         _as_if_uncured(baseline)
         share = np.clip(0.75 * counts.right_censored / counts.weight, 0.05, 0.95)
-        move_to(model, coefficients, len(model.designs) - 1, math.log(share / (1 - share)))
-    coefficients[kept] = family.base.start(baseline)
-    return coefficients
+        move_to(model, others, len(model.designs) - 1, math.log(share / (1 - share)))
+
+    def completed(own: np.ndarray) -> np.ndarray:
+        coefficients = others.copy()
+        coefficients[kept] = own
+        return coefficients
+
+    return baseline, completed
 
 
 def _as_if_uncured(model: Model) -> None:

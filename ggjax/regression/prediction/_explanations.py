@@ -27,8 +27,8 @@ def explain(
     endless = request.what in ("mean", "median", "quantile", "return_level")
     cause = "some never fail, so the survival curve levels off above 0"
     law = model.family.law
-    # A user's law may have a plateau that it does not declare.
-    if law.law.log_cured is None and not (law.key is None and _levels_off(population)):
+    # Whether a user's law has a plateau is known only once it is evaluated.
+    if law.law.log_cured is None or (law.key is None and not _levels_off(population)):
         cause = "the tail is so heavy that the mean is infinite"
     elif endless and np.isinf(figures).any():
         advice = ", or all_cause=True" * is_life_table(model.background)

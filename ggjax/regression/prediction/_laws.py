@@ -58,12 +58,7 @@ class Laws:
         return np.where(y == np.inf, at_end(), value) if (y == np.inf).any() else value
 
     def _log_cured(self) -> Any:
-        if self.law.law.log_cured is not None:
-            return self.call("log_cured")
-        if self.law.key is None:  # a user's law may have a plateau that it does not declare
-            far = self.call("logsf", 700.0)
-            return np.where(far > -30, far, -np.inf)
-        return -np.inf
+        return -np.inf if self.law.law.log_cured is None else self.call("log_cured")
 
     def log_survival(self, t: np.ndarray) -> Any:
         value = self._tail("logsf", t, 0.0, self._log_cured)

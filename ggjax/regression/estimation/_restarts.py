@@ -1,0 +1,71 @@
+"""More ascents for a family that offers more starts, as a user's mixture needs."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ggjax.regression.estimation._climb import climb
+from ggjax.regression.estimation._maximum import Maximum, report
+from ggjax.regression.estimation._surface import Surface, Surfaces
+from ggjax.regression.model._cautions import cautions_about
+from ggjax.regression.model._coordinates import twinned
+from ggjax.regression.model._model import Model
+
+_ENOUGH_ROWS = 2000  # to tell one maximum's slopes from another's
+_FINALISTS = 3
+
+
+def best_of_restarts(
+    model: Model, found: Maximum, surfaces: Surfaces, search: Callable[[Surface], Maximum]
+) -> Maximum:
+    """The best of `found` and the maxima that the family's other starts lead to."""
+    if model.family.restarts is None:
+        return found
+    sample, scouted = _thinned(model), []
+    for start in model.family.restarts(model, found.converged):
+        surface = surfaces(sample, start)
+        ascent = climb(surface, surface(np.zeros(surface.size)), rough=1e-4)
+        if ascent.point.value > -np.inf:
+            scouted.append(report(surface, ascent))
+    finalists: list[Maximum] = []
+    for each in sorted(scouted, key=lambda each: (not each.converged, -each.loglik)):
+        if all(abs(each.loglik - other.loglik) > 0.01 for other in finalists):
+            finalists.append(each)
+    results = [found]
+    for each in finalists[:_FINALISTS]:
+        surface = surfaces(model, each.coefficients)
+        if surface(np.zeros(surface.size)).value > -np.inf:
+            results.append(search(surface))
+    return _best([each for each in results if _is_law(model, each)] or [found])
+
+
+def _best(results: list[Maximum]) -> Maximum:
+    """The highest maximum, or a level ridge above it. Of equals, the first.
+
+    An ascent that never levels off does not count: a mixture's likelihood has no bound as one part
+    closes in on one event.
+    """
+    settled = [each for each in results if np.isfinite(each.root).all()] or results
+    top = max(each.loglik for each in settled)
+    equals = [each for each in settled if each.loglik >= top - 1e-5]
+    return max(equals, key=lambda each: each.converged)
+
+
+def _is_law(model: Model, result: Maximum) -> bool:
+    try:
+        cautions_about(model, result.coefficients)
+    except ValueError:  # its cumulative hazard falls
+        return False
+    return True
+
+
+def _thinned(model: Model) -> Model:
+    """The model of every so many rows, and of all the external counts."""
+    stride, observed = model.counts.rows // _ENOUGH_ROWS, model.observations
+    if stride < 2:
+        return model
+    weights, count = observed.weights.astype(float), len(model.weights)
+    weights[:count] *= stride * (np.random.default_rng(0).random(count) < 1 / stride)
+    sample = twinned(model)
+    sample.observations = observed._replace(weights=weights)
+    return sample
