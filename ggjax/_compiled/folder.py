@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 import time
 from contextlib import suppress
@@ -12,6 +13,10 @@ import platformdirs
 SWITCH = "GGJAX_CACHE"
 MAX_BYTES = 500_000_000
 _CHECKSUM_BYTES = 32
+# The names of an entry and of `write`'s scratch file. The folder may hold the user's files too.
+_OWN = r"[0-9a-f]{64}\.executable|tmp\w{8}\.partial"
+# The command line keeps JAX's cache in the default folder. Anywhere else, that is not ggjax's.
+_OF_JAX = r".+-[0-9a-f]{64}-(cache|atime)"
 
 
 def default() -> Path | None:
@@ -72,11 +77,11 @@ def write(path: Path, content: bytes) -> None:
 
 def prune(folder: Path, budget: int) -> None:
     """Delete the entries used longest ago, down to `budget` bytes. Others may be doing the same."""
-    entries = []
+    entries, names = [], f"{_OWN}|{_OF_JAX}" if folder == default() else _OWN
     with suppress(OSError), os.scandir(folder) as listing:
         for entry in listing:
             with suppress(OSError):
-                if entry.is_file():
+                if re.fullmatch(names, entry.name) and entry.is_file(follow_symlinks=False):
                     status = entry.stat()
                     used = max(status.st_atime_ns, status.st_mtime_ns)
                     entries.append((used, status.st_size, entry.path))

@@ -110,12 +110,26 @@ def test_a_folder_that_cannot_be_written_does_no_harm(home):
 
 def test_the_entries_used_longest_ago_go_first(home, monkeypatch):
     monkeypatch.setattr(folder, "MAX_BYTES", 2500)
-    for age, name in enumerate("ab"):
-        folder.write(home / name, bytes(1000))
-        os.utime(home / name, (age, age))
-    assert folder.read(home / "a") == bytes(1000)
-    folder.write(home / "c", bytes(1000))
-    assert sorted(path.name for path in home.iterdir()) == ["a", "c"]
+    a, b, c = (home / f"{letter * 64}.executable" for letter in "abc")
+    for age, path in enumerate([a, b]):
+        folder.write(path, bytes(1000))
+        os.utime(path, (age, age))
+    assert folder.read(a) == bytes(1000)
+    folder.write(c, bytes(1000))
+    assert sorted(home.iterdir()) == [a, c]
+
+
+def test_pruning_deletes_only_what_ggjax_wrote(home, tmp_path):
+    users = ["cohort.parquet", "model.executable", "download.partial", "notes-cache"]
+    own, of_jax = [f"{'a' * 64}.executable", "tmpab_1cdef.partial"], f"jit_f-{'0' * 64}-cache"
+    for place, kept in [(home, users), (tmp_path / "moved", [*users, of_jax])]:
+        place.mkdir(parents=True)
+        for name in [*users, *own, of_jax]:
+            (place / name).write_bytes(bytes(1000))
+        folder.prune(place, 3000)  # the user's files do not count against it
+        assert len(list(place.iterdir())) == 7
+        folder.prune(place, 0)
+        assert sorted(path.name for path in place.iterdir()) == sorted(kept)
 
 
 def test_readers_meet_only_whole_entries_while_others_write(home):
