@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,37 +14,26 @@ import threadpoolctl
 from ggjax._compiled import compiled_together
 from ggjax.regression.model._family import NamedLaw
 
-
-class _OneBlasThread:
-    """The limit belongs to the process, so the first fit in sets it and the last out lifts it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._limit = contextlib.ExitStack()
-
-    @functools.cached_property
-    def _pools(self) -> threadpoolctl.ThreadpoolController:
-        return threadpoolctl.ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(self._pools.limit(limits=1, user_api="blas"))
-            self._users += 1
-
-    def __exit__(self, *failure: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.close()
+_limiting = threading.Lock()
 
 
-_ONE_BLAS_THREAD = _OneBlasThread()
+@functools.cache
+def _pools() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
 
 
-def blas_threads_for(columns: int) -> contextlib.AbstractContextManager[Any]:
-    """One BLAS thread for a narrow design, where more would only spin and take cores from XLA."""
-    return _ONE_BLAS_THREAD if columns < 100 else contextlib.nullcontext()
+@contextlib.contextmanager
+def blas_threads_for(columns: int) -> Iterator[None]:
+    """One BLAS thread for a narrow design, where more would only spin and take cores from XLA.
+
+    The limit may belong to the process, and only the thread that set it can lift it. So one fit at
+    a time sets and lifts it, and the others run under whatever they find.
+    """
+    with contextlib.ExitStack() as stack:
+        if columns < 100 and _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_pools().limit(limits=1, user_api="blas"))
+        yield
 
 
 def cores() -> int:
