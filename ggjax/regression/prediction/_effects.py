@@ -1,11 +1,13 @@
 """Coefficients as the ratios and parameters that people know them by."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ggjax.regression.design._design import Design
 from ggjax.regression.model._family import Link, from_link
 from ggjax.regression.model._model import Model
 from ggjax.regression.prediction._dual import Dual, plain
@@ -63,20 +65,18 @@ def effects(model: Model, coefficients: Any, level: float) -> pd.DataFrame:
 
 
 def _log_ratios(model: Model, coefficients: Any, position: int, place: int) -> dict[str, Any]:
-    """A time or hazard ratio is given only where it is one number for all times and rows."""
+    """A time or hazard ratio is given only where no other predictor reads the term's columns."""
     family, base, slope = model.family, model.family.base, coefficients[:, place]
     parameter, count = family.parameters[position], len(base.parameters)
     is_log = parameter.role == "effect" or (position == 0 and base.shifts_time)
     plain_ratio = "ratio" if is_log else _OF_LINK.get(parameter.link)
-    # The share cured does not enter the law of the others.
-    others = model.designs[: len(model.designs) - bool(family.structure.cure)]
-    term = model.names[place].partition(":")[2]
-    shared = any(
-        str(column) in term and column in model.designs[position].columns
-        for other in others
-        if other is not model.designs[position]
-        for column in other.columns
-    )
+    design, term = model.designs[position], model.names[place].partition(":")[2]
+    if _is_level(design.design, term):
+        return {}
+    # In a mixture, the share cured does not enter the law of the others.
+    others = model.designs[: len(model.designs) - (family.structure.cure == "mixture")]
+    elsewhere = {name for i, each in enumerate(others) if i != position for name in each.columns}
+    shared = not elsewhere.isdisjoint(_columns_in(design.design, term))
     ratios = {}
     if position in (0, family.main) and not shared:
         shift = None
@@ -97,3 +97,22 @@ def _log_ratios(model: Model, coefficients: Any, position: int, place: int) -> d
         if parameter.multiplies_odds and family is base:
             ratios["odds_ratio"] = slope
     return ratios or ({plain_ratio: slope} if plain_ratio else {})
+
+
+def _factor_pattern(key: str) -> str:
+    """A factor's part of a coefficient's name, with its level or its column's number."""
+    return rf"`*{re.escape(key)}(\[.*\])?`*"
+
+
+def _columns_in(design: Design, term: str) -> list[str]:
+    """The table's columns that the coefficient of this name reads."""
+    factors = design.terms.factors
+    own = [key for key in factors if re.search(f"(^|:){_factor_pattern(key)}(:|$)", term, re.S)]
+    return [name for key in own or factors for name in factors[key].columns(design.columns)]
+
+
+def _is_level(design: Design, term: str) -> bool:
+    """Whether it is one group's own value, in a design with no intercept, and so no ratio."""
+    return "Intercept" not in design.names and any(
+        term == f"{key}[{level}]" for key, levels in design.levels.items() for level in levels
+    )
