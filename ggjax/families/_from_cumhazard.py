@@ -60,6 +60,8 @@ def from_cumhazard(cumhazard: Function) -> Law:
         limit, earlier = (jnp.take_along_axis(totals, at, -1) for at in (last, last - 1))
         settles = ((jnp.abs(limit - earlier) <= 1e-6 * limit) & (limit < _NOBODY))[..., 0]
         first = (jnp.abs(totals - limit) <= 16 * kind.eps * limit).argmax(-1)
-        return jnp.where(settles, -total_at(jnp.where(settles, ladder[first], 0), parameters), -jnp.inf)
+        return jnp.where(
+            settles, -total_at(jnp.where(settles, ladder[first], 0), parameters), -jnp.inf
+        )
 
     return Law(logpdf, log_tail, loghazard, log_interval=log_interval, log_cured=log_cured)

@@ -31,6 +31,7 @@ from ggjax.regression.model._starts import move_to
 
 # A first climb that takes the shape past this hands over to the profile, which is surer out there.
 NEAR = 8
+_HELD_SHAPES = (-2.0, -0.7, 0.7, 2.0)
 
 
 class _NoLikelihood(ValueError):
@@ -52,19 +53,43 @@ def _with_special_cases(model: Model, surfaces: Surfaces) -> Maximum:
     for case in special_cases(model, surfaces):
         with contextlib.suppress(_NoLikelihood):  # fixed values may need the terms that it lacks
             cases.append(_plainly(*case))
-    return beyond_special_cases(model, found, cases, surfaces, _from_special_case) if cases else found
+    return (
+        beyond_special_cases(model, found, cases, surfaces, _from_special_case) if cases else found
+    )
 
 
 def _plainly(model: Model, surfaces: Surfaces) -> Maximum:
     return _with_boundaries(model, surfaces, _plainly)
 
 
-def _from_special_case(surface: Surface) -> Maximum:
-    """Let the rest settle with the shapes held where the special case has them, then free all."""
+def _from_special_case(surface: Surface, known: list[Maximum]) -> Maximum:
+    """Let the rest settle with the shapes held where the special case has them, then free all.
+
+    Unless that ends at a sharp maximum, the shape is also held at each of a few other values.
+    """
     start, profile = surface(np.zeros(surface.size)), ShapeProfile.of(surface)
-    held = climb(surface, start, ~surface.of_role("shape"), rough=0.5).point
-    found = _search_shape(profile, held) if profile else report(surface, climb(surface, held))
+
+    def from_held(point: Point) -> Ascent:
+        held = climb(surface, point, ~surface.of_role("shape"), rough=0.5).point
+        return climb(surface, held, inside=_near(profile))
+
+    ascents = [from_held(start)]
+    if profile and (ascents[0].status != "maximum" or any(profile.open_sides(ascents[0].point))):
+        ascents += [from_held(profile.placed(start, shape)) for shape in _HELD_SHAPES]
+    best = max(ascents, key=lambda each: (each.status == "maximum", each.point.value))
+    found = report(surface, best)
+    for each in known:
+        if each.converged and found.converged and abs(each.loglik - found.loglik) < 1e-6:
+            return each
+    if profile:
+        found = _search_shape(profile, best.point if found.converged else start)
     return best_of_mirrors(found, start)
+
+
+def _near(profile: ShapeProfile | None) -> Callable[[np.ndarray], bool]:
+    if profile is None:
+        return lambda z: True
+    return profile.within(*np.clip(profile.span.interior, -NEAR, NEAR))
 
 
 def _search(surface: Surface) -> Maximum:
@@ -99,8 +124,7 @@ def _search_shape(profile: ShapeProfile, held: Point) -> Maximum:
 
 def _from_held(profile: ShapeProfile, held: Point) -> Maximum:
     """Free the shape, and follow its profile outward unless the maximum is sharp."""
-    surface, span = profile.surface, profile.span
-    near = profile.within(max(span.interior[0], -NEAR), min(span.interior[1], NEAR))
+    surface, near = profile.surface, _near(profile)
     ascent = climb(surface, held, inside=near)
     known = ascent.point if ascent.status == "maximum" else None
     sides = profile.open_sides(known)

@@ -49,6 +49,10 @@ class ShapeProfile:
     def within(self, low: float, high: float) -> Callable[[np.ndarray], bool]:
         return lambda z: low < self._origin + z[self.index] < high
 
+    def placed(self, point: Point, shape: float) -> Point:
+        """`point` with this shape, and wider if need be."""
+        return widened(self.surface, np.where(self.others, point.z, shape - self._origin))
+
     def open_sides(self, maximum: Point | None) -> tuple[bool, bool]:
         """Below and above: whether the curvature at a maximum leaves that limit in the running."""
         root = None if maximum is None else covariance_root(maximum.hessian)
@@ -113,12 +117,12 @@ class ShapeProfile:
         # Far out, the other coordinates are nearly linear in the log of the shape.
         far_out = here * shape > 0 and min(abs(here), abs(shape)) >= 1
         reach = here * np.log(shape / here) if far_out else shape - here
-        along, in_place = station.point.z + reach * station.tangent, station.point.z.copy()
-        along[self.index] = in_place[self.index] = shape - self._origin
+        along = station.point.z + reach * station.tangent
+        along[self.index] = shape - self._origin
         guess = self.surface(along)
         if guess.value > station.point.value - 2:
             return guess
-        return max(guess, widened(self.surface, in_place), key=lambda point: point.value)
+        return max(guess, self.placed(station.point, shape), key=lambda point: point.value)
 
 
 def profiled_shape(model: Model) -> int | None:

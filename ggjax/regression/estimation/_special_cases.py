@@ -41,7 +41,7 @@ def beyond_special_cases(
     found: Maximum,
     cases: list[Maximum],
     surfaces: Surfaces,
-    search: Callable[[Surface], Maximum],
+    search: Callable[[Surface, list[Maximum]], Maximum],
 ) -> Maximum:
     """The best of `found` and the ascents from the `cases`, which is below none that converged."""
     results = [found]
@@ -50,7 +50,7 @@ def beyond_special_cases(
         surface = surfaces(model, case.coefficients)
         if (start := surface(np.zeros(surface.size))).value == -np.inf:
             continue
-        results.append(search(surface))
+        results.append(search(surface, results))
         if results[-1].loglik < case.loglik - _SAME:  # the shape's profile led to a lower maximum
             results.append(report(surface, climb(surface, start)))
     least = max((each.loglik for each in cases if each.converged), default=-np.inf) - _SAME

@@ -29,7 +29,10 @@ class Recording:
     """
 
     def __init__(self, function: Callable[..., Any], kinds: Mapping[str, str]) -> None:
-        self._function, self.kinds, self.name = function, kinds, name_of(function)
+        self.kinds, self.name = kinds, name_of(function)
+        # One under `jit` would give the trace of its first call.
+        jitted = isinstance(function, jax.stages.Wrapped)
+        self._function = getattr(function, "__wrapped__", function) if jitted else function
 
     def _live(self, t: jax.Array, *etas: jax.Array) -> jax.Array:
         values = {
@@ -111,7 +114,7 @@ class Recording:
         return bool(np.allclose(now[telling], then[telling], rtol=1e-7, atol=1e-10))
 
 
-def _inner_constants(jaxpr: Jaxpr) -> Iterator[Any]:
+def _inner_constants(jaxpr: Any) -> Iterator[Any]:
     """Those that a jaxpr's text leaves out: its literal arrays, and the constants of its parts."""
     for equation in jaxpr.eqns:
         yield from (each.val for each in equation.invars if hasattr(each, "val"))

@@ -1,5 +1,7 @@
 """The hazard families, splines and structures on real data, and what they refuse."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,25 @@ def test_the_higher_of_two_general_hazards(years):
     lower, higher = (-optimize.minimize(deviance, at, options=small_steps).fun for at in starts)
     assert lower < higher - 0.01
     assert fit.loglik == pytest.approx(higher, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_a_general_hazard_is_below_none_of_its_special_cases(years, seed):
+    rows, terms = years.sample(frac=1, replace=True, random_state=seed), YEARS.partition("~")[2]
+    options = {"effect": "ph", "acceleration": f"~{terms}"}
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # of second maxima
+        fit = ggjax.fit(YEARS, rows, "loglogistic", **options)
+    upper = np.where(rows.status, rows.years, np.inf)
+
+    def deviance(theta):
+        named = dict(zip(fit.coefficients.index, theta, strict=True))
+        return -row_loglik(Case("loglogistic", {}).curve(named, rows), rows.years, upper).sum()
+
+    mu, *slopes, log_sigma = ggjax.fit(YEARS, rows, "loglogistic").coefficients
+    in_time = [mu, log_sigma, *np.tile(np.negative(slopes), 2)]
+    best = optimize.minimize(deviance, in_time, options={"hess_inv0": 1e-5 * np.eye(8)})
+    assert fit.converged
+    assert fit.loglik == pytest.approx(-best.fun, abs=1e-5)
 
 
 @pytest.mark.parametrize(
