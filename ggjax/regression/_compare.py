@@ -201,8 +201,13 @@ def _applicable(
 ) -> dict[str, Any]:
     """The entries for this family. One that suits no family stays, for `fit` to refuse."""
 
-    def has(candidate: Family, key: str) -> bool:
+    def owns(candidate: Family, key: str) -> bool:
         return any(key.split(":")[0] in (each.name, each.label) for each in candidate.parameters)
+
+    def has(candidate: Family, key: str) -> bool:
+        if any(owns(other, key) for other in families):  # the Gompertz's rate is not the gamma's
+            return owns(candidate, key)
+        return key in candidate.usual_forms
 
     return {
         key: value

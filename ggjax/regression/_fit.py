@@ -107,19 +107,19 @@ class Fit(FittedModel):
 
         Args:
             name: A parameter with no covariates, such as "Q", "xi" or "sigma", on its own scale;
-                or any label of `summary`.
+                one of `usual_parameters`, such as "shape"; or any label of `summary`.
             level: The coverage.
 
         Returns:
             The two ends. One is infinite (0 for a positive parameter) where the profile never
             falls far enough.
         """
-        position, link = coefficient_named(self._model, name)
-        if not self._model.free[position]:
+        named = coefficient_named(self._model, name)
+        if not self._model.free[named.position]:
             raise ValueError(f"{name} is fixed, so it has no interval")
         with jax.enable_x64(True), blas_threads_for(self.df):
-            ends = self._profile(level).of_coefficient(position)
-        lower, upper = from_link(link, ends)
+            ends = self._profile(level).of_coefficient(named.position)
+        lower, upper = named.value(ends if named.factor > 0 else ends[::-1])
         return float(lower), float(upper)
 
     def profile_return_level(
@@ -286,7 +286,8 @@ def fit(
             `CustomFamily`.
         ancillary: Formulas for the other parameters, such as `{"sigma": "~ group"}`.
         weights: Case weights: a column's name, or one value a row.
-        fixed: Values to hold, by parameter (`{"Q": 1}`) or by coefficient (`{"mu:age": 0}`).
+        fixed: Values to hold, by parameter (`{"Q": 1}`, or as `usual_parameters` names it,
+            `{"shape": 2}`) or by coefficient (`{"mu:age": 0}`).
         effect: "ph" makes the formula's terms log hazard ratios. By default they act on the
             family's first parameter, which for most accelerates time ("aft").
         acceleration: With `effect="ph"`, a formula for a in the general hazard h0(t·eᵃ)·eᵇ.

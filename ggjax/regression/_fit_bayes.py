@@ -65,7 +65,7 @@ def fit_bayes(
         external: As in `fit`.
         priors: NumPyro distributions in place of the defaults, by coefficient (`"mu:age"`), for all
             of a parameter's slopes (`"mu:*"`), by parameter where it has no covariates (`"Q"`,
-            `"sigma"`, `"log_sigma"`), or for `"frailty_sd"`.
+            `"sigma"`, `"log_sigma"`, `"shape"`), or for `"frailty_sd"`.
         frailty: Add a normal random intercept to the formula's terms for each of these groups: a
             column's name, or one label a row.
         draws: The draws kept from each chain.

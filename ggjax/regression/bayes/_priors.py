@@ -27,16 +27,23 @@ FRAILTY_SD = "frailty_sd"
 @jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True)
 class Chosen:
-    """The user's prior for one coefficient, or for its exponential or its logistic function."""
+    """The user's prior for one coefficient, or for its exponential or its logistic function.
+
+    For one of the usual parameters, which has a `name`, they are of `factor * coefficient + shift`.
+    """
 
     law: dist.Distribution
     position: int
     logged: bool
     bounded: bool
     logit: bool = False
+    factor: float = 1.0
+    shift: float = 0.0
+    name: str | None = None
 
     def tree_flatten(self) -> tuple[tuple[Any], tuple[Any, ...]]:
-        return (in_order(self.law),), (self.position, self.logged, self.bounded, self.logit)
+        law, *static = vars(self).values()
+        return (in_order(law),), tuple(static)
 
     @classmethod
     def tree_unflatten(cls, static: tuple[Any, ...], children: tuple[Any]) -> "Chosen":
@@ -45,8 +52,9 @@ class Chosen:
     def from_free(self, free: Array) -> tuple[Array, Array]:
         """The coefficient for an unconstrained number, and that number's log prior density."""
         if not self.bounded:
-            value = jnp.exp(free) if self.logged else free
-            return free, self.law.log_prob(value) + (free if self.logged else 0)
+            own = self.factor * free + self.shift
+            value = jnp.exp(own) if self.logged else own
+            return free, self.law.log_prob(value) + (own if self.logged else 0)
         onto = biject_to(as_between(self.law.support))
         value = onto(free)
         density = self.law.log_prob(value) + onto.log_abs_det_jacobian(free, value)
@@ -58,15 +66,15 @@ class Chosen:
 
     def coefficient(self, value: Any) -> Any:
         """The coefficient at which the prior's own variable has this value."""
-        if self.link == "identity":
-            return value
-        return jnp.log(value) - (jnp.log1p(-value) if self.logit else 0)
+        if self.link != "identity":
+            value = jnp.log(value) - (jnp.log1p(-value) if self.logit else 0)
+        return (value - self.shift) / self.factor
 
     def to_free(self, coefficient: float) -> float:
         """The inverse, or the middle of the prior's range if the coefficient lies outside it."""
         if not self.bounded:
             return coefficient
-        value = from_link(self.link, coefficient)
+        value = from_link(self.link, self.factor * coefficient + self.shift)
         free = float(biject_to(as_between(self.law.support)).inv(value))
         return free if math.isfinite(free) else 0.0
 
@@ -181,12 +189,14 @@ def _chosen(model: Model, given: Mapping[str, Any]) -> tuple[Chosen, ...]:
                 position: _checked(name, law, position, "identity") for position in slopes
             }
             continue
-        position, link = coefficient_named(model, name)
+        position, link, factor, shift = coefficient_named(model, name)
         if not model.free[position]:
             raise ValueError(f"{name} is fixed, so it cannot have a prior")
         if position in by_name:
             raise ValueError(f"{model.names[position]} has two priors; one is under {name!r}")
-        by_name[position] = _checked(name, law, position, link)
+        usual = name if name in model.family.usual_forms else None
+        own = _checked(name, law, position, link)
+        by_name[position] = dataclasses.replace(own, factor=factor, shift=shift, name=usual)
     return tuple(each for _, each in sorted((by_pattern | by_name).items()))
 
 
@@ -214,6 +224,8 @@ def _checked(name: str, law: Any, position: int, link: str) -> Chosen:
 
 def site_name(model: Model, chosen: Chosen) -> str:
     """What a prior is on: the coefficient, or the positive parameter of which it is the log."""
+    if chosen.name is not None:
+        return chosen.name
     name = model.names[chosen.position]
     return name if chosen.link == "identity" else name.split(":")[0].removeprefix(f"{chosen.link}_")
 

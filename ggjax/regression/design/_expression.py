@@ -18,7 +18,9 @@ _ALONE = "_column_alone_"
 _CLASSES = {"Treatment", "Sum", "Poly", "Helmert", "Diff", "int", "float", "str", "bool"}
 _CONSTANTS = {"TRUE", "FALSE", "NA", "Inf", "pi"}
 
-_R_NAME = re.compile(r"(?<![\w.])(?:[ai]s\.\w+(?=\s*\()|include\.lowest(?=\s*=))")
+_R_NAME = re.compile(
+    r"(?<![\w.])(?:(?:[ai]s\.\w+|frailty\.(?:gamma|gaussian|t))(?=\s*\()|include\.lowest(?=\s*=))"
+)
 _R_SYNTAX = (
     (re.compile(r"\^"), "**"),
     (re.compile(r"%in%"), " in "),

@@ -1,6 +1,7 @@
 """The functions and constants that a formula may use. formulaic's are imported when first used."""
 
 import builtins
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ggjax.regression.design._dates import DAY, as_dates, in_days, refuse_unordered
 from ggjax.regression.design._levels import distinct, number, positions
-from ggjax.regression.design._messages import listed, unknown
+from ggjax.regression.design._messages import listed, slip_for, unknown
 from ggjax.regression.design._table import as_numbers, is_text
 
 
@@ -177,11 +178,28 @@ _OWN: dict[str, Any] = {
 }
 _FORMULAIC = STATEFUL | {"lag", "contr", "Treatment", "Sum", "Poly", "Helmert", "Diff"}
 
-# R writes these as terms.
+# R writes these as terms. flexsurv writes a parameter's covariates inside its name.
 _OPTIONS = {
-    "strata": "ancillary={'sigma': '~ group'}",
+    "strata": (
+        "ancillary={'sigma': '~ group'} for a scale in each stratum, as in survreg, or fit_many "
+        "for a whole model in each"
+    ),
     "cluster": "cluster='group'",
-    "frailty": "fit_bayes(..., frailty='group')",
+    "frailty(_gamma|_gaussian|_t)?": "fit_bayes(..., frailty='group')",
+    "bhazard": "background='rate'",
+    "shape": (
+        "ancillary={'sigma': '~ group'} for a Weibull, gamma or log-logistic, with 'growth' in "
+        "place of 'sigma' for a Gompertz, and 'xi' for extremes"
+    ),
+    "sdlog": "ancillary={'sigma': '~ group'}",
+    "k": "ancillary={'Q': '~ group'}",
+    "s[12]": "ancillary={'Q': '~ group', 'P': '~ group'}",
+    "Q": "ancillary={'Q': '~ group'} for covariates on Q, or backticks to quote a column's name",
+    r"sigma|P|xi|growth|gamma([1-9]\d*)?": "ancillary={'NAME': '~ group'}",
+    "mu|meanlog|rate|loc|gamma0": "the plain term, which acts on the family's first parameter",
+    "tt": "a ggjax.Spline with ancillary={'gamma1': '~ group'} for an effect that varies with time",
+    "rcs|nsk|pspline|s": "ns(x, 3) for a natural spline, which has no penalty",
+    "ln": "log()",
 }
 
 
@@ -192,9 +210,15 @@ def look_up(name: str, r_syntax: bool = True) -> Any:
         from formulaic.transforms import TRANSFORMS
 
         return TRANSFORMS[name]
-    if name in _OPTIONS:
-        raise ValueError(f"{name}() is not a term here; use {_OPTIONS[name]}")
-    if not hasattr(builtins, name):
-        known = [each for each, value in _OWN.items() if callable(value)] + sorted(_FORMULAIC)
-        raise unknown("function", name.replace("_", "."), [k.replace("_", ".") for k in known])
-    return getattr(builtins, name)
+    if hasattr(builtins, name):
+        return getattr(builtins, name)
+    written = name.replace("_", ".")
+    for pattern, option in _OPTIONS.items():
+        if re.fullmatch(pattern, name):
+            raise ValueError(f"{written}() is not a term here; use {option.replace('NAME', name)}")
+    known = [each for each, value in _OWN.items() if callable(value)] + sorted(_FORMULAIC)
+    known = [each.replace("_", ".") for each in dict.fromkeys(known)]
+    in_numpy = isinstance(vars(np).get(name), np.ufunc)
+    raise unknown(
+        "function", written, known, f"np.{name}" if in_numpy else slip_for(written, known)
+    )

@@ -79,10 +79,31 @@ def nearest(name: Any, known: Iterable[Any]) -> Any:
     return folded[near[0]] if near else None
 
 
-def unknown(kind: str, name: Any, known: Iterable[Any]) -> ValueError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+def slip_for(name: Any, known: Iterable[str]) -> str | None:
+    """The one of `known` that is one slip of a finger from `name`, or None.
+
+    It is for names whose neighbours mean something else, as `cosh` and `weibull3` do, so a letter
+    added at either end does not count.
+    """
+    typed = str(name).casefold()
+
+    def slipped(meant: str) -> bool:
+        own, other = typed, meant
+        while own and own[:1] == other[:1]:
+            own, other = own[1:], other[1:]
+        swapped = own[:2] == other[1::-1] and own[2:] == other[2:]
+        changed = bool(own and other) and own[1:] == other[1:] and len(typed) > 4
+        added = own[1:] == other and meant not in (typed[1:], typed[:-1])
+        return swapped or changed or added or (own == other[1:] and len(typed) > 2)
+
+    found = [each for each in known if slipped(each.casefold())]
+    return found[0] if len(found) == 1 else None
+
+
+def unknown(kind: str, name: Any, known: Iterable[Any], near: Any = ...) -> ValueError:
+    """The error for a name that is not among `known`, with `near` or else the nearest that is."""
     known = list(known)
-    near = nearest(name, known)
+    near = nearest(name, known) if near is ... else near
     hint = f"choose from {listed(known, 12)}" if near is None else f"did you mean {near!r}?"
     return ValueError(f"there is no {kind} {name!r}" + (f"; {hint}" if known else ""))
 

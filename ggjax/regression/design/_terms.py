@@ -153,7 +153,9 @@ def _expanded(skeleton: str, right: str, slips: list[Slip]) -> list[tuple[str, .
     try:
         formula = Formula(skeleton)
     except (FormulaicError, SyntaxError, ValueError, TypeError, StopIteration) as failure:
-        if slips:
+        if ": :" in skeleton:
+            cause = "leave out the name of R's package, and the '::' after it"
+        elif slips:
             cause = f"arithmetic and comparisons go inside I(), as in I({slips[0].code})"
         elif re.search(r"v\d+ v\d+", skeleton):
             cause = "put an operator between terms, and backticks round a name that has spaces"

@@ -53,7 +53,9 @@ def natural_steps(
     for part, unit in zip(model.slices, units(model, coefficients), strict=True):
         steps[part] *= unit
     for term in accelerating:
-        ratio, own = (model.names.index(f"{name}:{term}") for name in ("log_hr", "log_acceleration"))
+        ratio, own = (
+            model.names.index(f"{name}:{term}") for name in ("log_hr", "log_acceleration")
+        )
         steps[own] = steps[ratio]
     if accelerating and family.shifts_time and (intercept := model.intercept(0)) is not None:
         steps[intercept] += model.free[intercept] * model.column_means[family.main + 1] @ steps

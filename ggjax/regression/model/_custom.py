@@ -119,18 +119,21 @@ class CustomFamily:
 
     def _declare(self, recording: Recording) -> None:
         trials = Trials(recording, self._start)
-        self._recording, self._declared = recording, Family(
-            "custom",
-            f"Custom ({recording.name})",
-            tuple(Parameter(name, _PRIOR, _LINKS[kind]) for name, kind in self._kinds.items()),
-            NamedLaw(from_cumhazard(recording), None),
-            trials.start,
-            restarts=trials.restarts,
-            units=trials.units,
-            contains=_nesting,
-            falling=trials.refuse_falling,
-            label=recording.name if recording.name.isidentifier() else None,
-            stored=self,
+        self._recording, self._declared = (
+            recording,
+            Family(
+                "custom",
+                f"Custom ({recording.name})",
+                tuple(Parameter(name, _PRIOR, _LINKS[kind]) for name, kind in self._kinds.items()),
+                NamedLaw(from_cumhazard(recording), None),
+                trials.start,
+                restarts=trials.restarts,
+                units=trials.units,
+                contains=_nesting,
+                falling=trials.refuse_falling,
+                label=recording.name if recording.name.isidentifier() else None,
+                stored=self,
+            ),
         )
 
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ggjax.regression.design._messages import unknown
-from ggjax.regression.model import _extremes, _hazards, _lifetimes
+from ggjax.regression.design._messages import slip_for, unknown
+from ggjax.regression.model import _extremes, _hazards, _lifetimes, _spellings
 from ggjax.regression.model._family import Family
 
 USUAL = (
@@ -16,7 +16,6 @@ USUAL = (
 )
 _OTHERS = (_lifetimes.genf, _hazards.gompertz, _hazards.pgw, _hazards.expweibull)
 FAMILIES = {family.name: family for family in (*USUAL, *_OTHERS, _extremes.gev, _extremes.gumbel)}
-_CALLED = {"spline": "Spline(knots=2)", "peaks": "Peaks(threshold=..., per_year=...)"}
 
 
 def declared(family: Any) -> Family:
@@ -25,8 +24,14 @@ def declared(family: Any) -> Family:
         raise TypeError(f"call {family.__name__}, as in family=ggjax.{family.__name__}(...)")
     if hasattr(family, "_family"):
         return family._family
-    if isinstance(family, str) and family in _CALLED:
-        raise ValueError(f"write family=ggjax.{_CALLED[family]}, not {family!r}")
-    if not isinstance(family, str) or family not in FAMILIES:
-        raise unknown("family", family, FAMILIES)
-    return FAMILIES[family]
+    if isinstance(family, str) and family in FAMILIES:
+        return FAMILIES[family]
+    # One of SciPy's laws has a name, and one of lifelines' or NumPyro's is known by its class.
+    kind = family if isinstance(family, type) else type(family)
+    name = family if isinstance(family, str) else str(getattr(family, "name", kind.__name__))
+    if advice := _spellings.advice(name):
+        raise ValueError(f"there is no family {name!r}; write {advice}")
+    same = _spellings.folded(name)
+    raise unknown(
+        "family", family, FAMILIES, same if same in FAMILIES else slip_for(name, FAMILIES)
+    )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from ggjax.families._law import Law
-from ggjax.regression.design._messages import unknown
+from ggjax.regression.design._messages import slip_for, unknown
 from ggjax.regression.model._exceedances import Exceedances
 
 if TYPE_CHECKING:
@@ -177,7 +177,8 @@ class Family:
         hazard_shift: From the linear predictors, the change in the first that is the same as
             multiplying the hazard by e. NaN where there is none.
         usual: From the linear predictors to {name: (link, value on that scale)}, for the
-            parameters by which the law is usually known. By default they are its own.
+            parameters by which the law is usually known. Each is a sum of multiples of the
+            predictors. By default they are its own.
         like_gengamma: From the linear predictors, a (sigma, Q) whose hazard has the same shape.
         support: From the arguments, the (loc, log scale, xi) of a law with 1 + xi·z > 0.
         irregular: From the linear predictors, a caution about the standard errors, if any.
@@ -262,7 +263,36 @@ class Family:
         for position, parameter in enumerate(self.parameters):
             if name in (parameter.name, parameter.label):
                 return position
-        raise unknown(f"{self.name} parameter", name, (each.name for each in self.parameters))
+        if name in self.usual_forms:
+            pairs = zip(self.parameters, self.usual_forms[name][1], strict=False)
+            own = next(parameter for parameter, factor in pairs if factor)
+            where = (
+                "in the main formula" if own is self.parameters[self.main] else f"on {own.name!r}"
+            )
+            raise ValueError(f"{name} follows from {own.label}, so its covariates go {where}")
+        raise self.unknown(f"{self.name} parameter", name)
+
+    @property
+    def usual_forms(self) -> dict[str, tuple[Link, tuple[float, ...]]]:
+        """For each of the `usual` names, its link and the multiple of each predictor in it."""
+        base = self.base
+        forms = {} if base.usual is None else base.usual(*np.eye(len(base.parameters)))
+        return {name: (link, tuple(each.tolist())) for name, (link, each) in forms.items()}
+
+    def unknown(self, kind: str, name: Any, others: Sequence[str] = ()) -> ValueError:
+        """The error for a name that is no parameter's, nor among `others`.
+
+        Peers' names lie close to the wrong ones, as `shape` does to `scale`, so it guesses little.
+        """
+        known = [*(each.name for each in self.parameters), *others]
+        label = str(name).partition(":")[0]
+        if alike := [each for each in others if ":" in str(name) and each.startswith(f"{label}:")]:
+            return unknown(kind, name, alike)
+        near = slip_for(name, known)
+        error = unknown(kind, name, known, None if str(name)[-1:].isdigit() else near)
+        roles = ("location", "scale", "shape") if self.base.basis is None else ()
+        said = [f"{each.name} is a {each.role}" for each in self.parameters if each.role in roles]
+        return ValueError(f"{error} ({', '.join(said)})") if said and not near else error
 
 
 def special_cases(**nestings: Nesting) -> Callable[[Family, Family], Nesting | None]:

@@ -3,42 +3,102 @@
 import math
 import numbers
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from ggjax.regression.design._messages import unknown
-from ggjax.regression.model._family import Link
+import numpy as np
+
+from ggjax.regression.model._family import Family, Link, Unsuited, from_link
 from ggjax.regression.model._model import Model
 
 
-def coefficient_named(model: Model, name: str) -> tuple[int, Link]:
-    """The place of a coefficient, or of a parameter with no covariates; and the link between."""
+class Named(NamedTuple):
+    """A number that users name, which is `factor * coefficient + shift` on the link's scale."""
+
+    position: int
+    link: Link
+    factor: float = 1.0
+    shift: float = 0.0
+
+    def value(self, coefficient: Any) -> Any:
+        return from_link(self.link, self.factor * coefficient + self.shift)
+
+    def coefficient(self, value: float) -> float:
+        if self.link != "identity":
+            value = math.log(value) - (math.log1p(-value) if self.link == "logit" else 0)
+        return (value - self.shift) / self.factor + 0.0  # not -0.0
+
+
+def coefficient_named(model: Model, name: str) -> Named:
+    """A coefficient, a parameter with no covariates, or one of `usual_parameters`."""
+    family = model.family
     if name in model.names:
-        return model.names.index(name), "identity"
-    for parameter, design, part in zip(
-        model.family.parameters, model.designs, model.slices, strict=True
-    ):
+        return Named(model.names.index(name), "identity")
+    for place, parameter in enumerate(family.parameters):
         if name in (parameter.name, parameter.label):
-            if not (design.constant and design.names):
-                raise ValueError(
-                    f"{name} has covariates, so name one coefficient, such as "
-                    f"'{parameter.label}:{(design.names or ['Intercept'])[-1]}'"
-                )
-            return part.start, "identity" if name == parameter.label else parameter.link
-    known = [*(parameter.name for parameter in model.family.parameters), *model.names]
-    raise unknown("parameter or coefficient", name, known)
+            link = "identity" if name == parameter.label else parameter.link
+            return Named(_only_coefficient(model, place, name), link)
+    if name not in (usual := family.usual_forms):
+        raise family.unknown("parameter or coefficient", name, [*usual, *model.names])
+    link, factors = usual[name]
+    pairs = [(_only_coefficient(model, i, name), each) for i, each in enumerate(factors) if each]
+    free = [pair for pair in pairs if model.free[pair[0]]] or pairs[:1]
+    if len(free) > 1:
+        raise Unsuited(_needs_several(family, name))
+    ((position, factor),) = free
+    shift = sum(each * model.fixed[other] for other, each in pairs if other != position)
+    return Named(position, link, factor, float(shift))
+
+
+def _only_coefficient(model: Model, place: int, name: str) -> int:
+    """The first parameter is printed at covariates of 0, so its printed name is its intercept."""
+    family, design = model.family, model.designs[place]
+    printed = family.usual_forms if family.base.usual else [family.parameters[0].name]
+    if design.has_intercept and (design.constant or (place == 0 and name in printed)):
+        return model.slices[place].start
+    labels = model.names[model.slices[place]]
+    if not labels:
+        raise ValueError(f"{name} has no coefficient, since its formula has no terms")
+    advice = f"{name} has covariates, so name one coefficient, such as {labels[-1]!r}"
+    if design.has_intercept:
+        advice += f", or {labels[0]!r} for {family.parameters[place].label} where they are all 0"
+    raise ValueError(advice)
+
+
+def _needs_several(family: Family, name: str) -> str:
+    forms = family.usual_forms
+    single = " or ".join(each for each, (_, own) in forms.items() if np.count_nonzero(own) == 1)
+    labels = (
+        each.label for each, own in zip(family.parameters, forms[name][1], strict=False) if own
+    )
+    return (
+        f"the {family.name} family's {name} depends on both {' and '.join(labels)}; hold the "
+        f"{single} in fixed= too, or name one of those instead"
+    )
 
 
 def hold_fixed(model: Model, fixed: Mapping[str, float]) -> None:
     if not isinstance(fixed, Mapping):
         raise TypeError("fixed must be a dict of values, such as {'Q': 1} or {'mu:age': 0}")
-    for name, value in fixed.items():
+    forms = model.family.usual_forms
+    held_by: dict[int, str] = {}
+
+    def reach(name: str) -> int:  # a name that needs two predictors waits for the other to be held
+        return int(np.count_nonzero(forms[name][1])) if name in forms else 1
+
+    for name in sorted(fixed, key=reach):
+        value = fixed[name]
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise ValueError(f"{name} must be fixed at a finite number, not {value!r}")
-        position, link = coefficient_named(model, name)
-        if link != "identity":
-            if not 0 < value < (1 if link == "logit" else math.inf):
-                edges = (each for each in model.family.boundaries if each.parameter == name)
-                advice = "".join(f"; {each.at} is {each.instead}" for each in edges)
-                kind = "number between 0 and 1" if link == "logit" else "positive number"
-                raise ValueError(f"{name} must be fixed at a {kind}, not {value!r}{advice}")
-            value = math.log(value) - (math.log1p(-value) if link == "logit" else 0)
-        model.fixed[position] = value
+        named = coefficient_named(model, name)
+        if named.link != "identity" and not 0 < value < (1 if named.link == "logit" else math.inf):
+            edges = (each for each in model.family.boundaries if each.parameter == name)
+            advice = "".join(f"; {each.at} is {each.instead}" for each in edges)
+            kind = "number between 0 and 1" if named.link == "logit" else "positive number"
+            raise ValueError(f"{name} must be fixed at a {kind}, not {value!r}{advice}")
+        coefficient, position = named.coefficient(value), named.position
+        if position in held_by and not np.isclose(coefficient, model.fixed[position], 1e-9, 1e-12):
+            raise ValueError(
+                f"{held_by[position]} and {name} fix {model.names[position]} at different values; "
+                "give one of them"
+            )
+        model.fixed[position], held_by[position] = coefficient, name

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ggjax.families._royston_parmar import basis, by_value_and_slope, spline_law, value_and_slope
-from ggjax.regression.design._messages import counted, listed, unknown
+from ggjax.regression.design._messages import counted, listed, slip_for, unknown
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
 from ggjax.regression.model._family import (
@@ -53,7 +53,9 @@ class Spline:
 
     def __post_init__(self) -> None:
         if not isinstance(self.scale, str) or self.scale not in _WITHOUT_KNOTS:
-            raise unknown("spline scale", self.scale, _WITHOUT_KNOTS)
+            raise unknown(
+                "spline scale", self.scale, _WITHOUT_KNOTS, slip_for(self.scale, _WITHOUT_KNOTS)
+            )
         object.__setattr__(self, "knots", _checked_knots(self.knots))
 
     @property
