@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.regression.estimation._floor import shortest
+from ggjax.regression.estimation._least_squares import shortest
 from ggjax.regression.model._slopes import Slopes
 
 _SPLITS = 64  # the planes then overstate a dip by 1/4096 of its piece's bend

@@ -6,6 +6,7 @@ kept in it by cutting planes (Kelley 1960): add those that it breaks most, and s
 
 import numpy as np
 
+from ggjax.regression.estimation._least_squares import non_negative, shortest
 from ggjax.regression.model._slopes import Slopes
 
 # A step keeps this slope, so that no rounding turns it negative and its log has derivatives.
@@ -81,28 +82,10 @@ class Floor:
             return hessian
         # Where more planes meet than are needed, the small ridge shares the pressure among them.
         system = np.vstack([normals.T, 1e-4 * np.eye(len(normals))])
-        rates = _non_negative(system, np.append(-gradient, np.zeros(len(normals))))
+        rates = non_negative(system, np.append(-gradient, np.zeros(len(normals))))
         stiffness = weight * (normals.T * rates**2) @ normals
         # A maximum on the bound may curve upward across it, which must not pass for a saddle.
         for factor in 10.0 ** np.arange(5):
             if np.linalg.eigvalsh(hessian - factor * stiffness)[-1] < 0:
                 return hessian - (1 if factor == 1 else 2 * factor) * stiffness
         return hessian - stiffness
-
-
-def shortest(planes: np.ndarray, needs: np.ndarray) -> np.ndarray | None:
-    """The shortest x with `planes @ x >= needs`, or None (Lawson and Hanson 1974, chapter 23)."""
-    lengths = np.linalg.norm(planes, axis=1)
-    if not lengths.all():
-        return None
-    size = np.abs(needs / lengths).max()
-    system = np.vstack([planes.T, needs / size]) / lengths
-    goal = 1.0 * (np.arange(len(system)) == len(system) - 1)
-    left = system @ _non_negative(system, goal) - goal
-    return -size * left[:-1] / left[-1] if left[-1] < -1e-12 else None
-
-
-def _non_negative(system: np.ndarray, goal: np.ndarray) -> np.ndarray:
-    from scipy.optimize import nnls  # SciPy is slow to import, and most fits stay off the bound
-
-    return np.asarray(nnls(system, goal, maxiter=100 * system.shape[1])[0])
