@@ -19,7 +19,7 @@ from ggjax.regression.estimation._maximum import (
 )
 from ggjax.regression.estimation._mirrors import acceleration_mask, best_of_mirrors
 from ggjax.regression.estimation._restarts import best_of_restarts
-from ggjax.regression.estimation._shape_profile import ShapeProfile, widened
+from ggjax.regression.estimation._shape_profile import HOPELESS, ShapeProfile, widened
 from ggjax.regression.estimation._special_cases import beyond_special_cases, special_cases
 from ggjax.regression.estimation._surface import Point, Surface, Surfaces
 from ggjax.regression.model._blocks import blas_threads_for
@@ -65,17 +65,19 @@ def _plainly(model: Model, surfaces: Surfaces) -> Maximum:
 def _from_special_case(surface: Surface, known: list[Maximum]) -> Maximum:
     """Let the rest settle with the shapes held where the special case has them, then free all.
 
-    Unless that ends at a sharp maximum, the shape is also held at each of a few other values.
+    The shape is also held at each of a few other values, unless that first ascent rules them out.
     """
     start, profile = surface(np.zeros(surface.size)), ShapeProfile.of(surface)
 
-    def from_held(point: Point) -> Ascent:
-        held = climb(surface, point, ~surface.of_role("shape"), rough=0.5).point
-        return climb(surface, held, inside=_near(profile))
+    def settled(point: Point) -> Point:
+        return climb(surface, point, ~surface.of_role("shape"), rough=0.5, inside=_modest).point
 
-    ascents = [from_held(start)]
-    if profile and (ascents[0].status != "maximum" or any(profile.open_sides(ascents[0].point))):
-        ascents += [from_held(profile.placed(start, shape)) for shape in _HELD_SHAPES]
+    ascents = [climb(surface, settled(start), inside=_near(profile))]
+    if profile is not None:
+        low, high = profile.plausible(ascents[0].point if ascents[0].status == "maximum" else None)
+        for shape in (each for each in _HELD_SHAPES if low < each < high):
+            if (held := settled(profile.placed(start, shape))).value > start.value - HOPELESS / 2:
+                ascents.append(climb(surface, held, inside=_near(profile)))
     best = max(ascents, key=lambda each: (each.status == "maximum", each.point.value))
     found = report(surface, best)
     for each in known:
@@ -84,6 +86,11 @@ def _from_special_case(surface: Surface, known: list[Maximum]) -> Maximum:
     if profile:
         found = _search_shape(profile, best.point if found.converged else start)
     return best_of_mirrors(found, start)
+
+
+def _modest(z: np.ndarray) -> bool:
+    """At a held shape, a climb that goes this far is running off."""
+    return bool(np.abs(z).max() < NEAR)
 
 
 def _near(profile: ShapeProfile | None) -> Callable[[np.ndarray], bool]:

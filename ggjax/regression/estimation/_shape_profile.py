@@ -55,12 +55,16 @@ class ShapeProfile:
 
     def open_sides(self, maximum: Point | None) -> tuple[bool, bool]:
         """Below and above: whether the curvature at a maximum leaves that limit in the running."""
+        low, high = self.plausible(maximum)
+        return low < self.span.usual[0], high > self.span.usual[1]
+
+    def plausible(self, maximum: Point | None) -> tuple[float, float]:
+        """The shapes between which the curvature at a maximum, if there is one, leaves some hope."""
         root = None if maximum is None else covariance_root(maximum.hessian)
         if maximum is None or root is None:
-            return True, True
+            return -np.inf, np.inf
         reach = np.sqrt(2 * HOPELESS) * np.linalg.norm(root[self.index])
-        low, high = self.span.usual
-        return self.shape(maximum) - reach < low, self.shape(maximum) + reach > high
+        return self.shape(maximum) - reach, self.shape(maximum) + reach
 
     def stations(self, start: Point, sides: tuple[bool, bool]) -> list[Station]:
         """The profile in order of shape, outward from `start`, which lies on it."""
