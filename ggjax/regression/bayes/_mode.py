@@ -102,8 +102,8 @@ def walled(target: Target, slopes: tuple[np.ndarray, np.ndarray] | None) -> Targ
 def _aimed(lift: Lift, priors: Priors, centre: np.ndarray, steps: np.ndarray) -> Lift:
     """`lift`, in a direction among `steps` that moves no coefficient with a bounded prior."""
     bounded = [chosen.position for chosen in priors.chosen if chosen.bounded]
-    others = np.linalg.svd(steps[bounded])[2][len(bounded) :].T if bounded else None
-    steps = steps if others is None else steps @ others
+    if bounded:
+        steps = steps @ np.linalg.svd(steps[bounded])[2][len(bounded) :].T
     return lift.aimed(centre, priors.uncentring @ steps)
 
 
@@ -112,11 +112,8 @@ def _aimed_again(target: Target, u: np.ndarray) -> Target:
     assert target.lift is not None
     priors, units = target.priors, np.eye(target.size)[: target.steps.shape[1]]
     centre, *around = (np.asarray(_coefficients(target, u + s)) for s in (0, *units, *-units))
-    origin, steps = (
-        priors.centre(centre),
-        priors.centre(np.subtract(*np.split(np.array(around), 2))),
-    )
-    steps = steps.T / 2
+    ahead, behind = np.reshape(around, (2, len(units), len(centre)))
+    origin, steps = priors.centre(centre), priors.centre(ahead - behind).T / 2
     held = ~target.steps.any(axis=1)
     held[[chosen.position for chosen in priors.chosen if chosen.bounded]] = True
     origin[held], steps[held] = target.origin[held], target.steps[held]

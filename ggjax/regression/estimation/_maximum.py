@@ -105,9 +105,7 @@ def _diagnosis(surface: Surface, point: Point) -> str:
         )
     names = loosest_names(surface, np.linalg.eigh(point.hessian)[1][:, -1])
     centre = "The baseline is the law at covariates of 0, so centre any that lie far from it. "
-    start = (
-        "The search may have started badly: give CustomFamily start= near the values you expect. "
-    )
+    start = "The search may have started badly: give CustomFamily a start= that is near. "
     return (
         f"No maximum was found: the likelihood levels off or keeps rising along {names}. "
         f"{start * bool(family.restarts)}{centre * family.structure.proportional}"

@@ -49,13 +49,14 @@ def find_maximum(model: Model, mesh: Any = None) -> Maximum:
 
 
 def _with_special_cases(model: Model, surfaces: Surfaces) -> Maximum:
+    """The family's own search, and for a general hazard, those from the models that it contains."""
     found, cases = _with_boundaries(model, surfaces, _with_special_cases), []
     for case in special_cases(model, surfaces):
         with contextlib.suppress(_NoLikelihood):  # fixed values may need the terms that it lacks
             cases.append(_plainly(*case))
-    return (
-        beyond_special_cases(model, found, cases, surfaces, _from_special_case) if cases else found
-    )
+    if not cases:
+        return found
+    return beyond_special_cases(model, found, cases, surfaces, _from_special_case)
 
 
 def _plainly(model: Model, surfaces: Surfaces) -> Maximum:

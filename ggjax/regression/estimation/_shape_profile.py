@@ -59,7 +59,7 @@ class ShapeProfile:
         return low < self.span.usual[0], high > self.span.usual[1]
 
     def plausible(self, maximum: Point | None) -> tuple[float, float]:
-        """The shapes between which the curvature at a maximum, if there is one, leaves some hope."""
+        """The shapes between which the curvature at a maximum, if any, leaves some hope."""
         root = None if maximum is None else covariance_root(maximum.hessian)
         if maximum is None or root is None:
             return -np.inf, np.inf

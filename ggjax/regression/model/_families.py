@@ -32,6 +32,5 @@ def declared(family: Any) -> Family:
     if advice := _spellings.advice(name):
         raise ValueError(f"there is no family {name!r}; write {advice}")
     same = _spellings.folded(name)
-    raise unknown(
-        "family", family, FAMILIES, same if same in FAMILIES else slip_for(name, FAMILIES)
-    )
+    near = same if same in FAMILIES else slip_for(name, FAMILIES)
+    raise unknown("family", family, FAMILIES, near)

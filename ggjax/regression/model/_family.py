@@ -266,9 +266,8 @@ class Family:
         if name in self.usual_forms:
             pairs = zip(self.parameters, self.usual_forms[name][1], strict=False)
             own = next(parameter for parameter, factor in pairs if factor)
-            where = (
-                "in the main formula" if own is self.parameters[self.main] else f"on {own.name!r}"
-            )
+            is_main = own is self.parameters[self.main]
+            where = "in the main formula" if is_main else f"on {own.name!r}"
             raise ValueError(f"{name} follows from {own.label}, so its covariates go {where}")
         raise self.unknown(f"{self.name} parameter", name)
 

@@ -10,7 +10,7 @@ from ggjax.regression.model._model import Model
 from ggjax.regression.model._recording import CANDIDATES, TIMES, Recording
 from ggjax.regression.model._starts import move_to, sample_of, typical_values
 
-_STARTS_EACH = 4  # for each parameter. A mixture's best maximum draws one start in three or four
+_STARTS_EACH = 4  # for each free parameter
 
 
 class Trials(NamedTuple):

@@ -156,5 +156,5 @@ def test_a_mixture_reaches_the_maximum_near_the_truth():
 
 def test_a_failed_search_suggests_a_start(years):
     data = years.assign(spared=(1 - years.status) * (years.nodes > 5))
-    with pytest.warns(ggjax.FitWarning, match="^No maximum was found.*CustomFamily start="):
+    with pytest.warns(ggjax.FitWarning, match="^No maximum was found.*CustomFamily a start="):
         ggjax.fit("Surv(years, status) ~ spared", data, CUSTOM_GOMPERTZ)
