@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -62,25 +61,6 @@ def location_scale(standard: StandardLaw, place: Placement, **known: Function | 
 
     logpdf, loghazard = per_unit(standard.logpdf), per_unit(standard.loghazard)
     return Law(logpdf, log_tail, loghazard, quantile, log_interval=interval, **known)
-
-
-def from_cumhazard(cumhazard: Function) -> Law:
-    """The law with this cumulative hazard of (t, *parameters). Where that falls, it is NaN."""
-
-    def with_slope(y: Array, parameters: Sequence[Array]) -> tuple[Array, Array]:
-        y = jnp.broadcast_arrays(y, *parameters)[0]
-        return jax.jvp(lambda y: cumhazard(jnp.exp(y), *parameters), (y,), (jnp.ones_like(y),))
-
-    def logpdf(y: Array, *parameters: Array) -> Array:
-        total, slope = with_slope(y, parameters)
-        return jnp.where(total == jnp.inf, -jnp.inf, jnp.log(slope) - total)
-
-    def log_tail(y: Array, *parameters: Array, upper: Any) -> Array:
-        total = cumhazard(jnp.exp(y), *parameters)
-        total = jnp.where(total < 0, jnp.nan, total)
-        return by_side(upper, lambda: -total, lambda: log1mexp(-jnp.where(upper, 1, total)))
-
-    return Law(logpdf, log_tail, lambda y, *parameters: jnp.log(with_slope(y, parameters)[1]))
 
 
 def _log_cumhazard(base: Law, y: Array, parameters: Sequence[Array]) -> Array:

@@ -50,8 +50,9 @@ def report(surface: Surface, ascent: Ascent, message: str | None = None) -> Maxi
 def no_interior_maximum(profile: ShapeProfile, edge: Point) -> str:
     name, shape = profile.name, profile.shape(edge)
     return (
-        f"The likelihood has no interior maximum: it keeps rising or levels off as {name} "
-        f"{'grows' if shape > 0 else 'falls'}, and the search stopped at {name} = {shape:.4g}. "
+        "No maximum was found: the search met no interior maximum, and the likelihood keeps "
+        f"rising or levels off as {name} {'grows' if shape > 0 else 'falls'}. It stopped at "
+        f"{name} = {shape:.4g}. "
         f"Try holding the shape, as in fixed={{'{name}': 0}}, {profile.span.simpler}, or fit_bayes."
     )
 
@@ -64,6 +65,25 @@ def higher_edge(profile: ShapeProfile, best: Point, edge: Point) -> str:
         f"{profile.shape(edge):.4g}). The data say little about {name}: compare fits with it "
         "fixed, or use fit_bayes."
     )
+
+
+def on_floor(maximum: Maximum) -> list[str]:
+    """A note if the bound on a spline's slope holds the maximum back."""
+    surface, model = maximum.surface, maximum.surface.model
+    if surface.floor is None or not len(y := surface.floor.touching(maximum.point.z)):
+        return []
+    first, *_, last = model.family.constants
+    places = [f"at {time:.3g}" for time in np.exp(np.unique(y[(y > first) & (y < last)]))]
+    places = [f"until {np.exp(first):.3g}"] * int(y.min() <= first) + list(dict.fromkeys(places))
+    places += [f"from {np.exp(last):.3g} on"] * int(y.max() >= last)
+    hazard = "hazard" if model.background is None else "excess hazard"
+    hazard = f"baseline's {hazard}" if model.family.structure.accelerated else hazard
+    varying = not all(each.constant for each in model.designs[1 : len(model.family.constants)])
+    return [
+        f"The {hazard}{' of some rows' * varying} is 0 at these times: {', '.join(places)}. The "
+        "likelihood would be higher if it could be negative, so this is the best spline whose "
+        "survival never rises, and the standard errors allow for that bound."
+    ]
 
 
 def loosest_names(surface: Surface, direction: np.ndarray) -> str:
@@ -80,14 +100,15 @@ def _diagnosis(surface: Surface, point: Point) -> str:
     scale = np.abs(point.z[surface.of_role("scale")]).max(initial=0)
     if family.scale is not None and scale > 12 and point.value > 0:
         return (
-            f"The likelihood has no maximum: {family.parameters[family.scale].name} shrinks to "
+            f"No maximum was found: {family.parameters[family.scale].name} shrinks to "
             "zero because the model fits some events exactly. Try fewer covariates, or more data."
         )
     names = loosest_names(surface, np.linalg.eigh(point.hessian)[1][:, -1])
     centre = "The baseline is the law at covariates of 0, so centre any that lie far from it. "
+    start = "The search may have started badly: give CustomFamily a start= that is near. "
     return (
         f"No maximum was found: the likelihood levels off or keeps rising along {names}. "
-        f"{centre * family.structure.proportional}"
+        f"{start * bool(family.restarts)}{centre * family.structure.proportional}"
         "A group with no events does this, as do too few distinct inspection times, and any model "
         "too rich for the data. Try merging groups, dropping terms, a simpler family, fixed=, or "
         "fit_bayes."
@@ -102,7 +123,7 @@ def on_boundary(model: Model, boundary: Boundary, nested: Maximum, gain: float) 
     coefficients[kept], root[kept, : nested.root.shape[1]] = nested.coefficients, nested.root
     higher = (
         f"{boundary.at} is a local maximum, but the likelihood is higher (by {gain:.3g}) "
-        "toward a limit of the family, where it has no maximum."
+        "toward a limit of the family, where no maximum was found."
     )
     return nested._replace(
         coefficients=coefficients,

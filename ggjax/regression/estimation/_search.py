@@ -1,5 +1,7 @@
 """The search for the maximum likelihood."""
 
+import contextlib
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,11 +14,14 @@ from ggjax.regression.estimation._maximum import (
     higher_edge,
     no_interior_maximum,
     on_boundary,
+    on_floor,
     report,
 )
 from ggjax.regression.estimation._mirrors import acceleration_mask, best_of_mirrors
-from ggjax.regression.estimation._shape_profile import ShapeProfile, widened
-from ggjax.regression.estimation._surface import Point, Surface
+from ggjax.regression.estimation._restarts import best_of_restarts
+from ggjax.regression.estimation._shape_profile import HOPELESS, ShapeProfile, widened
+from ggjax.regression.estimation._special_cases import beyond_special_cases, special_cases
+from ggjax.regression.estimation._surface import Point, Surface, Surfaces
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import centred_effects, uncentred
@@ -26,21 +31,80 @@ from ggjax.regression.model._starts import move_to
 
 # A first climb that takes the shape past this hands over to the profile, which is surer out there.
 NEAR = 8
+_HELD_SHAPES = (-2.0, -0.7, 0.7, 2.0)
+
+
+class _NoLikelihood(ValueError):
+    """There is no point from which to climb."""
 
 
 def find_maximum(model: Model, mesh: Any = None) -> Maximum:
     with jax.enable_x64(True), blas_threads_for(len(model.names)):
         refuse_unidentified(model, mesh)
-        maximum = _with_boundaries(model, mesh)
-        cautions = cautions_about(model, maximum.coefficients) if maximum.converged else ()
+        maximum = _with_special_cases(model, Surfaces(mesh))
+        if not maximum.converged:
+            return maximum
+        cautions = *cautions_about(model, maximum.coefficients), *on_floor(maximum)
     return maximum._replace(notes=(*cautions, *maximum.notes))
+
+
+def _with_special_cases(model: Model, surfaces: Surfaces) -> Maximum:
+    """The family's own search, and for a general hazard, those from the models that it contains."""
+    found, cases = _with_boundaries(model, surfaces, _with_special_cases), []
+    for case in special_cases(model, surfaces):
+        with contextlib.suppress(_NoLikelihood):  # fixed values may need the terms that it lacks
+            cases.append(_plainly(*case))
+    if not cases:
+        return found
+    return beyond_special_cases(model, found, cases, surfaces, _from_special_case)
+
+
+def _plainly(model: Model, surfaces: Surfaces) -> Maximum:
+    return _with_boundaries(model, surfaces, _plainly)
+
+
+def _from_special_case(surface: Surface, known: list[Maximum]) -> Maximum:
+    """Let the rest settle with the shapes held where the special case has them, then free all.
+
+    The shape is also held at each of a few other values, unless that first ascent rules them out.
+    """
+    start, profile = surface(np.zeros(surface.size)), ShapeProfile.of(surface)
+
+    def settled(point: Point) -> Point:
+        return climb(surface, point, ~surface.of_role("shape"), rough=0.5, inside=_modest).point
+
+    ascents = [climb(surface, settled(start), inside=_near(profile))]
+    if profile is not None:
+        low, high = profile.plausible(ascents[0].point if ascents[0].status == "maximum" else None)
+        for shape in (each for each in _HELD_SHAPES if low < each < high):
+            if (held := settled(profile.placed(start, shape))).value > start.value - HOPELESS / 2:
+                ascents.append(climb(surface, held, inside=_near(profile)))
+    best = max(ascents, key=lambda each: (each.status == "maximum", each.point.value))
+    found = report(surface, best)
+    for each in known:
+        if each.converged and found.converged and abs(each.loglik - found.loglik) < 1e-6:
+            return each
+    if profile:
+        found = _search_shape(profile, best.point if found.converged else start)
+    return best_of_mirrors(found, start)
+
+
+def _modest(z: np.ndarray) -> bool:
+    """At a held shape, a climb that goes this far is running off."""
+    return bool(np.abs(z).max() < NEAR)
+
+
+def _near(profile: ShapeProfile | None) -> Callable[[np.ndarray], bool]:
+    if profile is None:
+        return lambda z: True
+    return profile.within(*np.clip(profile.span.interior, -NEAR, NEAR))
 
 
 def _search(surface: Surface) -> Maximum:
     """Fit the location and scale with the shapes held, which is nearly concave, then free all."""
     start, shapes = widened(surface, np.zeros(surface.size)), surface.of_role("shape")
     if start.value == -np.inf:
-        raise ValueError("the data have no likelihood at the fixed values; free or change them")
+        raise _NoLikelihood("the data have no likelihood at the fixed values; free or change them")
     accelerations, profile = acceleration_mask(surface), ShapeProfile.of(surface)
     if not (shapes | accelerations).any():
         return report(surface, climb(surface, start))
@@ -68,8 +132,7 @@ def _search_shape(profile: ShapeProfile, held: Point) -> Maximum:
 
 def _from_held(profile: ShapeProfile, held: Point) -> Maximum:
     """Free the shape, and follow its profile outward unless the maximum is sharp."""
-    surface, span = profile.surface, profile.span
-    near = profile.within(max(span.interior[0], -NEAR), min(span.interior[1], NEAR))
+    surface, near = profile.surface, _near(profile)
     ascent = climb(surface, held, inside=near)
     known = ascent.point if ascent.status == "maximum" else None
     sides = profile.open_sides(known)
@@ -95,15 +158,18 @@ def _beside(profile: ShapeProfile, result: Maximum, edge: Point) -> Maximum:
     return result._replace(notes=(*result.notes, higher_edge(profile, result.point, edge)))
 
 
-def _with_boundaries(model: Model, mesh: Any) -> Maximum:
+def _with_boundaries(
+    model: Model, surfaces: Surfaces, nested_search: Callable[[Model, Surfaces], Maximum]
+) -> Maximum:
     """The best of the nested families is the answer, unless some interior point does better."""
     family = model.family
 
     def from_own_start() -> Maximum:
-        if (twin := centred_effects(model)) is not None:
-            found = _search(Surface(twin, family.start(twin), mesh))
-            return _search(Surface(model, uncentred(model, found.coefficients), mesh))
-        return _search(Surface(model, family.start(model), mesh))
+        if not surfaces.accelerating and (twin := centred_effects(model)) is not None:
+            found = _search(surfaces(twin, family.start(twin)))
+            return _search(surfaces(model, uncentred(model, found.coefficients)))
+        found = _search(surfaces(model, family.start(model)))
+        return best_of_restarts(model, found, surfaces, _search)
 
     def reachable(boundary: Boundary) -> bool:
         position = family.position(boundary.parameter)
@@ -112,14 +178,14 @@ def _with_boundaries(model: Model, mesh: Any) -> Maximum:
     if not family.boundaries:
         return from_own_start()
     candidates = [each for each in family.boundaries if reachable(each)] or family.boundaries[:1]
-    limits = [_with_boundaries(model.restricted(each.nested)[0], mesh) for each in candidates]
+    limits = [nested_search(model.restricted(each.nested)[0], surfaces) for each in candidates]
     limit, boundary = max(
         zip(limits, candidates, strict=True), key=lambda pair: (pair[0].converged, pair[0].loglik)
     )
     own = from_own_start() if boundary.own_start else None
     if own and (not reachable(boundary) or (own.converged and own.loglik > limit.loglik + 1e-7)):
         return own
-    surface = Surface(model, _beside_boundary(model, boundary, limit), mesh)
+    surface = surfaces(model, _beside_boundary(model, boundary, limit))
     if not reachable(boundary):
         return _search(surface)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ggjax.regression.estimation._climb import Ascent, climb, covariance_root
+from ggjax.regression.estimation._floor import LEAST
 from ggjax.regression.estimation._surface import Point, Surface
 from ggjax.regression.model._family import ShapeRange
 from ggjax.regression.model._model import Model
@@ -48,14 +49,22 @@ class ShapeProfile:
     def within(self, low: float, high: float) -> Callable[[np.ndarray], bool]:
         return lambda z: low < self._origin + z[self.index] < high
 
+    def placed(self, point: Point, shape: float) -> Point:
+        """`point` with this shape, and wider if need be."""
+        return widened(self.surface, np.where(self.others, point.z, shape - self._origin))
+
     def open_sides(self, maximum: Point | None) -> tuple[bool, bool]:
         """Below and above: whether the curvature at a maximum leaves that limit in the running."""
+        low, high = self.plausible(maximum)
+        return low < self.span.usual[0], high > self.span.usual[1]
+
+    def plausible(self, maximum: Point | None) -> tuple[float, float]:
+        """The shapes between which the curvature at a maximum, if any, leaves some hope."""
         root = None if maximum is None else covariance_root(maximum.hessian)
         if maximum is None or root is None:
-            return True, True
+            return -np.inf, np.inf
         reach = np.sqrt(2 * HOPELESS) * np.linalg.norm(root[self.index])
-        low, high = self.span.usual
-        return self.shape(maximum) - reach < low, self.shape(maximum) + reach > high
+        return self.shape(maximum) - reach, self.shape(maximum) + reach
 
     def stations(self, start: Point, sides: tuple[bool, bool]) -> list[Station]:
         """The profile in order of shape, outward from `start`, which lies on it."""
@@ -112,12 +121,12 @@ class ShapeProfile:
         # Far out, the other coordinates are nearly linear in the log of the shape.
         far_out = here * shape > 0 and min(abs(here), abs(shape)) >= 1
         reach = here * np.log(shape / here) if far_out else shape - here
-        along, in_place = station.point.z + reach * station.tangent, station.point.z.copy()
-        along[self.index] = in_place[self.index] = shape - self._origin
+        along = station.point.z + reach * station.tangent
+        along[self.index] = shape - self._origin
         guess = self.surface(along)
         if guess.value > station.point.value - 2:
             return guess
-        return max(guess, widened(self.surface, in_place), key=lambda point: point.value)
+        return max(guess, self.placed(station.point, shape), key=lambda point: point.value)
 
 
 def profiled_shape(model: Model) -> int | None:
@@ -138,7 +147,13 @@ def _peaks(profile: ShapeProfile, left: Station, right: Station) -> bool:
 
 
 def widened(surface: Surface, z: np.ndarray) -> Point:
-    """The point at `z`, with the scale enlarged until every row has a finite likelihood."""
+    """The point at `z`, with the scale enlarged until every row has a finite likelihood.
+
+    A spline that falls where it may not is moved to a near one that rises.
+    """
+    if (floor := surface.floor) is not None and floor.lowest(z) <= 0:
+        found = (floor.nearest(z, np.eye(len(z)), least) for least in (0.01, LEAST))
+        z = next((each for each in found if each is not None), z)
     point, scale = surface(z), surface.model.family.scale
     for attempt in range(8):
         if point.value > -np.inf or scale is None:
