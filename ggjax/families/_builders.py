@@ -71,19 +71,28 @@ def _log_cumhazard(base: Law, y: Array, parameters: Sequence[Array]) -> Array:
     return jnp.where(early, base.log_tail(y, *parameters, upper=False), late)
 
 
-def general_hazard(base: Law, accelerated: bool = True, one_pass: bool = False) -> Law:
+def general_hazard(
+    base: Law, accelerated: bool = True, one_pass: bool = False, shift: Function | None = None
+) -> Law:
     """h(t) = h0(t·eᵃ)·eᵇ, so that H(t) = H0(t·eᵃ)·exp(b - a).
 
     The parameters end in b, the log hazard ratio, and then a, if the law is `accelerated`.
     `one_pass` takes the density from the base's, so that its tail's kernel runs once. Where that
     would cancel to fewer than nine decimals, the density is then given as 0.
+
+    Where the base's own first parameter can multiply its hazard by e, `shift` gives that change
+    from its parameters. Then nothing overflows, though a calendar year makes b and H0 enormous.
     """
 
     def parts(parameters: Sequence[Array]) -> tuple[Sequence[Array], Any, Array]:
         """The base's parameters, a, and the log of the factor on its cumulative hazard."""
+        a: Any = 0.0
+        own, c = parameters[:-1], parameters[-1]
         if accelerated:
-            return parameters[:-2], parameters[-1], parameters[-2] - parameters[-1]
-        return parameters[:-1], 0.0, parameters[-1]
+            own, a, c = parameters[:-2], parameters[-1], parameters[-2] - parameters[-1]
+        if shift is None:
+            return own, a, c
+        return [own[0] + c * shift(*own), *own[1:]], a, jnp.zeros((), c.dtype)
 
     def loghazard(y: Array, *parameters: Array) -> Array:
         own, a, c = parts(parameters)

@@ -13,12 +13,12 @@ from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._mode import rough_target
 from ggjax.regression.bayes._nuts import Settings, run_chains
 from ggjax.regression.bayes._priors import make_priors
-from ggjax.regression.bayes._walls import slopes_at_events
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.estimation._identification import refuse_unidentified
 from ggjax.regression.model._build import Specification, build_model
 
+_MOST_STEPS = 128_000_000
 _Report = Callable[[int, int], None]
 
 
@@ -101,7 +101,7 @@ def fit_bayes(
         all_priors = make_priors(model, start, priors, groups is not None)
         target = rough_target(model, start, all_priors, groups, mesh)
         with _reporter(progress_bar, settings) as report:
-            samples = run_chains(target, slopes_at_events(model), settings, report)
+            samples = run_chains(target, settings, report)
     result = BayesFit(model, all_priors, groups, samples, settings.warmup)
     for note in result.notes:
         warn(note)
@@ -114,6 +114,10 @@ def _checked(settings: Settings) -> Settings:
         value = getattr(settings, name)
         if not isinstance(value, numbers.Integral) or int(value) < smallest:
             raise ValueError(f"{name} must be a whole number from {smallest} up, not {value!r}")
+    if (total := int(settings.chains) * (int(settings.warmup) + int(settings.draws))) > _MOST_STEPS:
+        raise ValueError(
+            f"the chains would make {total:,} iterations in all, and the limit is {_MOST_STEPS:,}"
+        )
     accept = settings.target_accept
     if not (isinstance(accept, numbers.Real) and 0 < accept < 1):
         raise ValueError(f"target_accept must lie between 0 and 1, such as 0.95, not {accept!r}")

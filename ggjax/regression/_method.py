@@ -82,6 +82,6 @@ def _refuse_eventless(model: Model) -> None:
         roles = ResponseFormula.parse(quote_dotted(split(model.formula)[0], model.data)).roles
         source = next(roles[role] for role in ("event", "upper", "time") if role in roles)
         raise ValueError(
-            f"there are no events: {source.text!r} marks every row as censored, so the likelihood "
-            "has no maximum. fit_bayes takes such data, with priors"
+            f"there are no events: {source.text!r} marks every row as censored, so no maximum "
+            "can be found. fit_bayes takes such data, with priors"
         )

@@ -19,7 +19,7 @@ from ggjax.regression.estimation._profile import UNFOLLOWED, Profile
 from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._model import Model
-from ggjax.regression.prediction._explanations import explain
+from ggjax.regression.prediction._explanations import explain, warn_of_falls
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._predictor import all_draws, prediction_table
 from ggjax.regression.prediction._profiles import MAX_PROFILES, profile_ends
@@ -257,6 +257,7 @@ class Predicting(ABC):
         values = all_draws(population, request, average).reshape(population.depth, -1)
         if self._estimate_from_draws:
             values = np.vstack([np.median(values, axis=0), values[:draws]])
+        warn_of_falls(values[1:])
         if len(values) <= draws:
             warn(f"the fit has {len(values) - 1:,} draws to give, not {draws:,}")
         cycles = np.tile(np.arange(count), values.shape[1] // count)

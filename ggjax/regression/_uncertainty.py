@@ -1,6 +1,7 @@
 """What a fit by maximum likelihood knows of its uncertainty: draws, and profiles."""
 
 import contextlib
+import dataclasses
 import functools
 import statistics
 from collections.abc import Iterator
@@ -9,11 +10,14 @@ import jax
 import numpy as np
 
 from ggjax.regression.design._messages import warn
+from ggjax.regression.design._processes import Processes
 from ggjax.regression.estimation._chart import Estimates, Likelihoods
 from ggjax.regression.estimation._draws import STRAYING, Sampler, normal_draws
+from ggjax.regression.estimation._lawful import made_to_rise
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._model import Model
+from ggjax.regression.model._slopes import Slopes
 
 _STRATA, _SCATTERED = 1000, 400
 _MOST_KEPT = 1 << 20  # numbers, of the last draws
@@ -47,10 +51,13 @@ class Uncertainty:
     def __init__(
         self, model: Model, estimate: np.ndarray, root: np.ndarray, robust: bool, converged: bool
     ) -> None:
-        means = model.column_means[[model.family.main]]
+        if model.processes.several:  # the others need not be predicting, so they cannot be asked
+            model = dataclasses.replace(model, processes=Processes())
+        means = model.column_means[[model.family.main]] * model.counts.weight / model.weights.sum()
         self._estimates = Estimates(model, estimate[None], root[None], means, robust)
         self._model, self._converged = model, converged
         self._all_here = model.counts.rows <= len(model.data)
+        self._follows = converged and self._all_here and model.free.any()
         self._last: tuple[tuple[int, int], np.ndarray] | None = None
 
     @functools.cached_property
@@ -61,18 +68,26 @@ class Uncertainty:
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """One a line. The first few are the same for any `count`."""
-        size = self._model.free.sum()
-        if not (count and size and self._converged and self._all_here):
-            return np.asarray(
-                normal_draws(self._estimates, standard_normals(count, size, seed)[0])[0]
-            )
+        if not count:
+            return np.zeros((0, len(self._model.names)))
         with computing(self._model):
             if (last := self._last) is None or last[0] != (count, seed):
-                last = (count, seed), self._sampler(standard_normals(count, size, seed)[0])[0]
+                last = (count, seed), self._drawn(count, seed)
                 self._last = last if last[1].size <= _MOST_KEPT else None
-            if self._sampler.doubtful[0]:
+            if self._follows and self._sampler.doubtful[0]:
                 warn(STRAYING)
         return last[1].copy()
+
+    def _drawn(self, count: int, seed: int) -> np.ndarray:
+        normals = standard_normals(count, self._model.free.sum(), seed)[0]
+        found = self._sampler(normals) if self._follows else normal_draws(self._estimates, normals)
+        return self._lawful(found[0])
+
+    def _lawful(self, draws: np.ndarray) -> np.ndarray:
+        root, slopes = self._estimates.roots[0], Slopes.of(self._model)
+        if slopes is None or np.isnan(root).any():
+            return draws
+        return made_to_rise(slopes, draws, root)
 
     def profile(self, level: float) -> Profile:
         """Make it, and use it, inside `computing`."""
@@ -85,4 +100,4 @@ class Uncertainty:
     def _scattered(self, radius: float) -> np.ndarray:
         normals = standard_normals(_SCATTERED, self._model.free.sum(), 0)[0]
         found = self._sampler(radius * normals / np.linalg.norm(normals, axis=1, keepdims=True))[0]
-        return np.asarray(found[np.isfinite(found).all(axis=1)])
+        return self._lawful(found[np.isfinite(found).all(axis=1)])

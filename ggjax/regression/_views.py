@@ -94,7 +94,8 @@ def traits(fit: FittedModel) -> Traits:
         peak_rate=None if model.exceedances is None else model.exceedances.rate,
         knots=family.base.basis is not None,
         rows_differ=bool(fit.covariates) or frailty or table is not None,
-        levels_off=family.law.law.log_cured is not None,
+        levels_off=family.law.law.log_cured is not None
+        and (family.law.key is not None or bool(family.structure.cure)),
         shapes_known=family.like_gengamma is not None,
         shapes_vary=family.like_gengamma is not None and family.shape_range is not None,
     )

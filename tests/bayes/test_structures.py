@@ -15,7 +15,6 @@ from scipy import stats
 import ggjax
 from ggjax.families._royston_parmar import rises
 from ggjax.regression.bayes._lift import Lift
-from ggjax.regression.bayes._walls import Walls
 from ggjax.regression.model._slopes import Slopes
 from tests.regression.peers import gompertz_cumhazard
 from tools.textbook_models import Case, from_hazard, row_loglik, together
@@ -94,18 +93,6 @@ def test_a_custom_family_with_no_failures():
     assert_allclose(
         fit.usual_parameters().loc["rate"], posterior.ppf([0.5, 0.025, 0.975]), rtol=0.15
     )
-
-
-def test_walls_are_moved_to_infinity_with_the_right_jacobian():
-    normals = np.array([[2.0, 0, 0, 0], [1, 0.01, 0, 0], [1, 1, 0, 0], [0, 0, 0, 1]])
-    at_origin = np.array([2.0, 1.5, 3, 40])
-    walls = Walls.nearest(normals, at_origin)
-    assert np.linalg.matrix_rank(walls.normals) == 2  # one is in another's shadow, and one is far
-    for u in np.random.default_rng(0).normal(0, 4, (5, 4)):
-        jacobian, _ = jax.jacfwd(walls.inside)(u)
-        point, log_jacobian = walls.inside(u)
-        assert (at_origin + normals @ np.asarray(point))[[0, 2]].min() > 0
-        assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1])
 
 
 def test_every_draw_of_an_excess_hazard_is_a_law(rich_fit):

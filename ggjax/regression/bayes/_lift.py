@@ -1,4 +1,4 @@
-"""Keeping the sampler among the splines that rise, where the model allows no others.
+"""Keeping the sampler among the splines that rise, which alone are laws.
 
 Their posterior is often piled against that bound, which is curved, so that no few planes could
 stand for it. Along a direction that steepens every curve, a softplus moves all of it to -inf.

@@ -18,7 +18,6 @@ from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._rows import rows_by_kind
 from ggjax.regression.bayes._target import Form, FrailtyMap, Target
-from ggjax.regression.bayes._walls import Walls
 from ggjax.regression.model._coordinates import natural_steps, units
 from ggjax.regression.model._model import Model
 from ggjax.regression.model._slopes import Slopes
@@ -79,24 +78,10 @@ def rough_target(
     rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
     form = Form(family.law.law, len(family.base.parameters), family.main, family.support)
     constants = np.array(family.constants, float)
-    walls = lift = None
-    if (slopes := Slopes.of(model)) is not None:
-        lift = _aimed(Lift.of(slopes), priors, start, steps)
-    elif family.basis is not None:
-        walls = Walls.far(steps.shape[1])
-    numbers = constants, priors, origin, steps, frailty, walls, lift
+    slopes = Slopes.of(model)
+    lift = None if slopes is None else _aimed(Lift.of(slopes), priors, start, steps)
+    numbers = constants, priors, origin, steps, frailty, lift
     return Target(form, sizes, guarded, mesh, rows, *numbers)
-
-
-def walled(target: Target, slopes: tuple[np.ndarray, np.ndarray] | None) -> Target:
-    """The same posterior, in which the nearest places where `slopes` reach 0 are out of reach."""
-    if slopes is None or target.walls is None:
-        return target
-    X = slopes[0] @ target.priors.uncentring
-    if any(each.bounded and X[:, each.position].any() for each in target.priors.chosen):
-        return target  # the walls are not planes in u
-    walls = Walls.nearest(X @ target.steps, X @ target.origin + slopes[1])
-    return dataclasses.replace(target, walls=walls)
 
 
 def _aimed(lift: Lift, priors: Priors, centre: np.ndarray, steps: np.ndarray) -> Lift:

@@ -16,7 +16,7 @@ from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from ggjax.regression.bayes._mode import evaluate, standardise, walled
+from ggjax.regression.bayes._mode import evaluate, standardise
 from ggjax.regression.bayes._target import Target
 from ggjax.regression.model._blocks import cores
 
@@ -98,13 +98,12 @@ def _homes(target: Target, chains: int) -> tuple[list[Target], int]:
 
 
 def run_chains(
-    target: Target, slopes: Any, settings: Settings, report: Callable[[int, int], None]
+    target: Target, settings: Settings, report: Callable[[int, int], None]
 ) -> dict[str, np.ndarray]:
     """The draws after warm-up and the sampler's statistics, each (chains, draws, ...).
 
     Args:
         target: The posterior, in rough coordinates.
-        slopes: What `slopes_at_events` gives for the model.
         settings: The sampler's settings.
         report: Told the iterations done in each chain, and the iterations wanted.
     """
@@ -112,7 +111,7 @@ def run_chains(
     with ThreadPoolExecutor(1) as background:  # XLA compiles without Python's lock
         if target.mesh is None:
             background.submit(_compile, jax.device_put(target), settings)
-        target = walled(standardise(target), slopes)
+        target = standardise(target)
     homes, workers = _homes(target, chains)
     states = []
     for home, rng in zip(homes, np.random.default_rng(seed).spawn(chains), strict=True):

@@ -16,7 +16,6 @@ from ggjax.families._law import Law
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._rows import Rows, by_device
-from ggjax.regression.bayes._walls import Walls
 from ggjax.regression.estimation._likelihood import Kind, term_loglik
 from ggjax.regression.model._model import slices_of
 
@@ -86,7 +85,6 @@ class Target:
     origin: Any
     steps: Any
     frailty: FrailtyMap | None
-    walls: Walls | None
     lift: Lift | None
 
     @property
@@ -97,10 +95,9 @@ class Target:
     def decode(self, u: Array) -> tuple[Draw, Array]:
         """The parameters, and the log prior density of u up to a constant."""
         count, priors = self.steps.shape[1], self.priors
-        own, stretch = (u[:count], 0.0) if self.walls is None else self.walls.inside(u[:count])
+        own = u[:count]
         centred = self.origin + self.steps @ own
         frailty_sd, frailties, density = self._frailties(own, u[count:])
-        density += stretch
         for chosen in priors.chosen:
             if chosen.bounded:
                 value, prior = chosen.from_free(centred[chosen.position])

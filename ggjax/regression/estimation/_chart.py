@@ -5,7 +5,7 @@ last. So they are the same for any units or origins, and for most ways to write 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,22 +46,38 @@ class Likelihoods(NamedTuple):
         expand: From (fits, points z) to the values, gradients and Hessians.
         model_of: One fit's model.
         rows: How many rows each has.
+        exact: False for a spline on its bound, whose likelihood is tilted to be level there.
     """
 
     steps: np.ndarray
     expand: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
     model_of: Callable[[int], Model]
     rows: np.ndarray
+    exact: bool = True
 
     @classmethod
     def of(cls, model: Model, estimate: np.ndarray) -> "Likelihoods":
         surface = Surface(model, off_boundary(estimate))
+        origin, pressed = np.zeros(surface.size), None
+        if surface.floor is not None and len(surface.floor.touching(origin)):
+            # The maximum of the likelihood as continued must be there, and as sharp as the fit's.
+            top = surface(origin)
+            pressed = top._replace(hessian=top.hessian - surface.continued(origin).hessian)
+
+        def at(z: np.ndarray) -> tuple[Any, ...]:
+            _, value, gradient, hessian, _ = surface.continued(z)
+            if pressed is None:
+                return value, gradient, hessian
+            pull = pressed.hessian @ z
+            value += z @ (pull / 2 - pressed.gradient)
+            return value, gradient + pull - pressed.gradient, hessian + pressed.hessian
 
         def expand(_: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
-            _, *parts = zip(*map(surface, z), strict=True)
+            parts = zip(*map(at, z), strict=True)
             return tuple(np.array(each) * surface.mean_weight for each in parts)
 
-        return cls(surface.steps[None], expand, lambda _: model, np.array([model.counts.rows]))
+        rows = np.array([model.counts.rows])
+        return cls(surface.steps[None], expand, lambda _: model, rows, pressed is None)
 
 
 def held_at_boundary(model: Model, estimate: np.ndarray) -> np.ndarray:

@@ -49,6 +49,7 @@ class Sampler:
             depths = _depths(chart.expand(fits, bent(self._ridges, fits, z))[0])
             np.fmax.at(self._excess, fits, depths / (np.linalg.norm(z, axis=1) + 1e-3))
         self._checked = (self._excess > _WORTH_CHECKING) & (chart.likelihoods.rows <= _MOST_CHECKED)
+        self._checked &= likelihoods.exact
 
     @functools.cached_property
     def doubtful(self) -> np.ndarray:

@@ -142,6 +142,7 @@ class _Path:
         """Newton's method on the root of the deviance, whose slope the penalty gives."""
         inner, outer, start = -math.inf, math.inf, self._origin  # targets, times `side`
         target = step = self._reach / 2 * (self._depth(self._at(start)[0]) < 1)
+        last = 0.0, 0.0
         for _ in range(_MOST_TARGETS):
             ascent = self._maximise(side * target, start)
             point, at = self._at(ascent.point.z)
@@ -161,6 +162,9 @@ class _Path:
                 start = point.z
             step = max(1.3 * step, self._reach / 2)
             move = further + lag * (1 / depth - 1) if lag > 0 and depth else math.inf
+            if abs(last[1] - 1) < 0.2 and (depth - last[1]) * (target - last[0]) > 0:
+                move = (1 - depth) * (target - last[0]) / (depth - last[1])  # the secant is truer
+            last = target, depth
             target += math.copysign(min(abs(move), step), 1 - depth)
             target = target if inner < target < outer else (inner + outer) / 2
             if abs(target) > _FARTHEST * self._reach:
@@ -202,7 +206,7 @@ class _Path:
     def _at(self, z: np.ndarray) -> tuple[Point, Point | None]:
         """The likelihood, and the quantity in standard errors if both are finite."""
         if (key := z.tobytes()) not in self._seen:
-            point, found = self._surface(z), None
+            point, found = self._surface.bounded(z), None
             if point.value > -np.inf:
                 stencil = Stencil(point)
                 values = (self._quantity(stencil.points) - self._centre) / self._se
@@ -221,9 +225,9 @@ class _Path:
             return point._replace(value=-np.inf)
         miss, slope = at.value - target, at.gradient
         stiffness = _STIFFNESS / self._surface.mean_weight
-        return Point(
-            z,
-            point.value - stiffness * miss**2 / 2,
-            point.gradient - stiffness * miss * slope,
-            point.hessian - stiffness * (np.outer(slope, slope) + miss * at.hessian),
+        pulled = point._replace(
+            value=point.value - stiffness * miss**2 / 2,
+            gradient=point.gradient - stiffness * miss * slope,
+            hessian=point.hessian - stiffness * (np.outer(slope, slope) + miss * at.hessian),
         )
+        return self._surface.stiffened(pulled)

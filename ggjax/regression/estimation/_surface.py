@@ -20,9 +20,10 @@ from ggjax.regression.model._blocks import Job, compiled, in_blocks, padded, rou
 from ggjax.regression.model._coordinates import natural_steps
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._model import Model, slices_of
-from ggjax.regression.model._slopes import Slopes
+from ggjax.regression.model._slopes import Slopes, gains_from_falling
 
 SMALL_BLOCK, LARGE_BLOCK = 512, 4096
+_CLEAR = 1e-7  # a slope that is just clear of the floor
 _CHUNK = 16_384  # rows in one matrix product, on each device
 _MANY_ROWS = 250_000  # beyond this, a faster kernel repays a slower compilation
 
@@ -125,7 +126,7 @@ class Surface:
         self.mean_weight = model.counts.weight / model.counts.rows
         self.parts = slices_of([int(model.free[part].sum()) for part in model.slices])
         self.steps = natural_steps(model, anchor, accelerating)
-        slopes = Slopes.of(model)
+        slopes = Slopes.of(model) if gains_from_falling(model) else None
         self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
         self._block = SMALL_BLOCK if model.counts.rows <= _MANY_ROWS else LARGE_BLOCK
         self._etas = model.linear_predictors(anchor, model.observations.matrices)
@@ -151,13 +152,26 @@ class Surface:
         return mask
 
     def __call__(self, z: np.ndarray) -> Point:
-        if self.floor is None:
-            return self._summed(z)
-        point = self._summed(z) if self.floor.lowest(z) > 0 else self._impossible(z)
-        if point.value > -np.inf:
-            hessian = self.floor.stiffened(z, point.gradient, point.hessian, self.mean_weight)
-            point = point._replace(hessian=hessian)
-        return point
+        return self.stiffened(self.bounded(z))
+
+    def bounded(self, z: np.ndarray) -> Point:
+        """Without the floor's stiffness."""
+        allowed = self.floor is None or self.floor.lowest(z) > 0
+        return self._summed(z) if allowed else self._impossible(z)
+
+    def stiffened(self, point: Point) -> Point:
+        if self.floor is None or point.value == -np.inf:
+            return point
+        hessian = self.floor.stiffened(point.z, point.gradient, point.hessian, self.mean_weight)
+        return point._replace(hessian=hessian)
+
+    def continued(self, z: np.ndarray) -> Point:
+        """With no floor. Beyond where that is, the quadratic about its nearest point."""
+        inside = None if self.floor is None else self.floor.nearest(z, np.eye(self.size), _CLEAR)
+        point = self._summed(z if inside is None else inside)
+        step = z - point.z
+        slope = point.gradient + point.hessian @ step
+        return Point(z, point.value + step @ (point.gradient + slope) / 2, slope, point.hessian)
 
     def _impossible(self, z: np.ndarray) -> Point:
         return Point(z, -np.inf, np.zeros(self.size), -np.eye(self.size), self.floor)

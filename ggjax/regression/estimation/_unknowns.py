@@ -4,8 +4,10 @@ import numpy as np
 
 from ggjax.regression.estimation._centring import Centring
 from ggjax.regression.estimation._chart import Estimates, held_at_boundary, off_boundary
+from ggjax.regression.estimation._floor import Floor
 from ggjax.regression.estimation._stacks import triangular_roots
 from ggjax.regression.estimation._surface import Point, Surface
+from ggjax.regression.model._slopes import Slopes
 
 
 class WholeSurface(Surface):
@@ -27,6 +29,9 @@ class WholeSurface(Surface):
         self._share = (
             0.0 if counts is None or counts.poisson else counts.peaks / counts.observations
         )
+        if self.floor is None and (slopes := Slopes.of(model)) is not None:
+            floor = Floor(slopes, self.anchor, self.steps)  # a profile of a law is over laws
+            self.floor = floor if floor.allows(np.zeros(self.size)) else None
         self.top = self(np.zeros(self.size + self._rated))
         self.pinned = np.pad(held_at_boundary(model, coefficients)[model.free], (0, self._rated))
         loose = ~self.pinned
@@ -56,12 +61,12 @@ class WholeSurface(Surface):
         """The log of the rate over its estimate."""
         return -np.log1p((1 - self._share) * np.expm1(-z[..., -1]))
 
-    def __call__(self, z: np.ndarray) -> Point:
+    def bounded(self, z: np.ndarray) -> Point:
         own = z[: self.size]
-        _, value, *derivatives = super().__call__(own + self._centring.bend(0, own))
-        gradient, hessian = self._centring.pulled_back(0, own, *derivatives)
+        _, value, gradient, hessian, floor = super().bounded(own + self._centring.bend(0, own))
+        gradient, hessian = self._centring.pulled_back(0, own, gradient, hessian)
         if self._counts is None:
-            return Point(z, value, gradient, hessian)
+            return Point(z, value, gradient, hessian, floor)
         peaks, share, change = (
             self._counts.peaks / self.mean_weight,
             self._share,

@@ -167,10 +167,8 @@ class Family:
         log_time: Whether the response is a lifetime, so that y is its log.
         constants: Numbers that are not estimated, such as knots.
         learn: The constants, from a (response, weights, processes).
-        select: From (frame, each row's place in the table, processes) to a mask of the rows to
-            fit, and the `Exceedances` that they are. By default all are fitted.
-        select_each: The same for many series at once, from (frame, places, each row's series),
-            with an entry for each series in the counts. Of one that `select` refuses, none is kept.
+        select: From (`Series`, the sandwich if any, processes) to a mask of the readings to fit,
+            and the `Exceedances` that they are. By default all the rows are fitted.
         units: From (model, coefficients) to a natural step in each linear predictor. By default
             the scale for a location, and 1 for the others.
         contains: From (this family, another) to how that is a special case of this, if it is.
@@ -200,7 +198,6 @@ class Family:
     restarts: Callable[[Model, bool], list[np.ndarray]] | None = None
     learn: Callable[..., tuple[float, ...]] | None = None
     select: Callable[..., tuple[np.ndarray, Exceedances]] | None = None
-    select_each: Callable[..., tuple[np.ndarray, Exceedances]] | None = None
     units: Callable[[Model, np.ndarray], Any] | None = None
     basis: Basis | None = None
     shape_range: ShapeRange | None = None

@@ -1,8 +1,4 @@
-"""The slopes of a spline that has to rise, as linear functions of the coefficients.
-
-A background explains an event at which the spline's own hazard is negative, and a row that enters
-late gains from any fall after its entry. Such a likelihood pays a curve for not being a law.
-"""
+"""The slopes of a spline, as linear functions of the coefficients. In a law none is negative."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -31,10 +27,9 @@ class Slopes(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "Slopes | None":
-        """Those of a model whose spline must not fall, and None for any other."""
+        """None for any other family."""
         base = model.family.base
-        tempted = model.background is not None or model.external is not None or model.counts.delayed
-        if base.basis is None or not tempted:
+        if base.basis is None:
             return None
         count, (_, weights, matrices, _) = len(base.parameters), model.observations
         constant = all(design.constant for design in model.designs[1:count])
@@ -62,6 +57,15 @@ class Slopes(NamedTuple):
         y = np.interp(places, np.arange(len(self.knots)), self.knots)
         ends = self.weights(y)
         return ends, 2 * self.weights((y[1:] + y[:-1]) / 2) - (ends[1:] + ends[:-1]) / 2
+
+
+def gains_from_falling(model: Model) -> bool:
+    """Whether the likelihood pays a curve for not being a law.
+
+    A background explains an event at which the spline's own hazard is negative, and a row that
+    enters late gains from any fall after its entry.
+    """
+    return model.background is not None or model.external is not None or model.counts.delayed > 0
 
 
 def _corners(points: np.ndarray) -> np.ndarray:

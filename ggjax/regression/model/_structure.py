@@ -4,7 +4,9 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from ggjax.families._builders import general_hazard, mixture_cure, nonmixture_cure
@@ -44,9 +46,9 @@ def structured(base: Family, structure: Structure) -> Family:
         base,
         title=f"{base.title} {' and '.join(words)}",
         parameters=(*base.parameters, *added),
-        law=_built(base.law, structure),
+        law=_built(base.law, structure, shift=_shift_of(base)),
         hessian_law=base.hessian_law and _built(base.hessian_law, structure, one_pass=True),
-        basis=basis and basis._replace(law=_built(basis.law, structure)),
+        basis=basis and basis._replace(law=_built(basis.law, structure, shift=_shift_of(base))),
         start=_from_baseline,
         restarts=base.restarts and _restarts_from_baseline,
         boundaries=tuple(boundaries),
@@ -56,11 +58,29 @@ def structured(base: Family, structure: Structure) -> Family:
     )
 
 
+class _Shift(NamedTuple):
+    """`Family.hazard_shift` for JAX: a factor, times the scale at this place if there is one."""
+
+    factor: float
+    scale: int | None
+
+    def of(self, *own: Any) -> Any:
+        return self.factor * (1.0 if self.scale is None else jnp.exp(own[self.scale]))
+
+
+def _shift_of(base: Family) -> _Shift | None:
+    if base.hazard_shift is None or base.shape_range is not None:
+        return None
+    return _Shift(float(base.hazard_shift(*[0.0] * len(base.parameters))), base.scale)
+
+
 @functools.cache
-def _built(base: NamedLaw, structure: Structure, one_pass: bool = False) -> NamedLaw:
+def _built(
+    base: NamedLaw, structure: Structure, one_pass: bool = False, shift: _Shift | None = None
+) -> NamedLaw:
     law = base.law
     if structure.proportional:
-        law = general_hazard(law, structure.accelerated, one_pass)
+        law = general_hazard(law, structure.accelerated, one_pass, shift.of if shift else None)
     return base.derived(CURE_MODELS[structure.cure](law) if structure.cure else law, *structure)
 
 

@@ -21,6 +21,8 @@ def explain(
     combine: Any,
 ) -> None:
     figures = np.array([table[name].to_numpy() for name in ("estimate", "lower", "upper")])
+    if combine is None and request.what in ("survival", "cdf", "cumhazard"):
+        warn_of_falls(1 - figures[1:] if request.what == "survival" else figures[1:])
     if np.isfinite(figures[: 1 if level is None else 3]).all():
         return
     missing = np.isnan(figures[: 1 if level is None else 3]).any(axis=0)
@@ -49,6 +51,16 @@ def explain(
     else:
         cause = "the law is not defined there in some draws, or nobody survives to given="
     warn(f"{counted(int(missing.sum()), 'prediction')} or their intervals are NaN: {cause}")
+
+
+def warn_of_falls(chances: np.ndarray) -> None:
+    """Of failing, or cumulative hazards, under draws."""
+    if (chances < -1e-12).any():
+        warn(
+            "in some draws the cumulative hazard falls, so they give chances outside 0 to 1. A "
+            "spline's draws rise only for rows within the range of the fitted ones, and a custom "
+            "family's parameters that must be positive should be declared so"
+        )
 
 
 def _levels_off(population: Population) -> bool:
