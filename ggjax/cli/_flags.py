@@ -7,6 +7,9 @@ _WHOLE = {
     "marginal=True": "--marginal",
     "background=ggjax.LifeTable(...)": "a life table as --background",
     "a ggjax.LifeTable": "a life table",
+    "ggjax.Peaks(threshold=..., per_year=...)": "'peaks'",
+    "ggjax.Spline(knots=2)": "'spline'",
+    "in ggjax.CustomFamily": "in Python's ggjax.CustomFamily",
     "ggjax.Peaks": "peaks",
     " (see .converged and .message)": " (the JSON or a workbook says why)",
     " (see .notes)": "",
@@ -21,9 +24,11 @@ _ARGUMENTS = (
 )
 _ARGUMENT = re.compile(rf"(?<![\w'\"`-])({_ARGUMENTS})=(?:'([^']*)'|(?![^\s,.;:)]))")
 _WITH_NUMBER = re.compile(r"(?<![\w'\"`-])(per_year|years)=(?=\d)")
+_ONE_FIXED = re.compile(r"fixed=\{'([\w:]+)': (-?[\d.]+)\}")
 
 
 def in_flags(message: str) -> str:
+    message = _ONE_FIXED.sub(r"--fix \1=\2", message)
     for argument, flag in _WHOLE.items():
         message = message.replace(argument, flag)
     message = _WITH_NUMBER.sub(r"\1= ", message)

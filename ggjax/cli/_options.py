@@ -37,7 +37,7 @@ def _list(name: str, shown: str, text: str, read: Any = None) -> Decorator:
 
 
 def _choice(name: str, choices: Sequence[str], text: str, **more: Any) -> Decorator:
-    kind = click.Choice(choices, case_sensitive=False)
+    kind = more.pop("kind", click.Choice)(choices, case_sensitive=False)
     return _value(name, "NAME", text, type=kind, show_default=True, **more)
 
 
@@ -243,7 +243,13 @@ _horizon = _value(
 of_fit = together(
     section(
         "Model",
-        _choice("--family", FAMILIES, f"One of {', '.join(FAMILIES)}.", default="gengamma"),
+        _choice(
+            "--family",
+            FAMILIES,
+            f"One of {', '.join(FAMILIES)}.",
+            default="gengamma",
+            kind=_parsing.Families,
+        ),
         _terms,
     ),
     *(_splines, _beyond, _extremes, _estimation, _bayes, _what, _whom, _cohort),
@@ -266,7 +272,7 @@ of_compare = together(
             "--families",
             "families",
             multiple=True,
-            callback=_parsing.choices([*FAMILIES, *FAMILY_LISTS]),
+            callback=_parsing.choices([*FAMILIES, *FAMILY_LISTS], _parsing.Families),
             metavar="A,B",
             help=f"From {', '.join(FAMILIES)}. standard is the six of health appraisals, and all "
             "is every family of lifetimes. Splines take lists for --knots and --scale.",

@@ -6,8 +6,11 @@ import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 import click
+
+from ggjax.cli._flags import in_flags
 
 MAX_POINTS = 100_000  # of each of --times, --probs and --periods
 MAX_KNOTS = 20
@@ -50,9 +53,22 @@ def _range(word: str) -> tuple[Decimal, Decimal, int]:
     return start, step, int((stop - start) / step) + 1
 
 
-def choices(known: Iterable[str]) -> Callable[[object, object, tuple[str, ...]], list[str]]:
+class Families(click.Choice[str]):
+    """It answers another program's name for a family with what to write here."""
+
+    def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
+        from ggjax.regression._views import advice  # it imports JAX
+
+        if found := advice(str(value)):
+            return f"there is no family {value!r}; write {in_flags(found)}."
+        return super().get_invalid_choice_message(value, ctx)
+
+
+def choices(
+    known: Iterable[str], kind: type[click.Choice[str]] = click.Choice
+) -> Callable[[object, object, tuple[str, ...]], list[str]]:
     """Read `--family a,b --family c`."""
-    choice = click.Choice(list(known), case_sensitive=False)
+    choice = kind(list(known), case_sensitive=False)
     return lambda context, option, values: list(
         dict.fromkeys(choice.convert(word, None, None) for word in _words(values))
     )

@@ -22,12 +22,14 @@ from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._build import Specification, series_of
 from ggjax.regression.model._clusters import highest_of_clusters
 from ggjax.regression.model._families import declared
+from ggjax.regression.model._spellings import advice
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 __all__ = [
     "FittedModel",
     "Readings",
     "Traits",
+    "advice",
     "as_table",
     "check_level",
     "collected",

@@ -34,7 +34,9 @@ class Fitted(NamedTuple):
     family: object
 
     def again(self, data):
-        return ggjax.fit(MIXED, data, self.family, weights="w", **self.case.options)
+        # An effect on a spline's slope alone is nil at t = 1, which ties the model to the unit.
+        formula = MIXED + " + arm" * ("ancillary" in self.case.options)
+        return ggjax.fit(formula, data, self.family, weights="w", **self.case.options)
 
     def curve(self, rows, coefficients=None):
         coefficients = coefficients or self.fit.coefficients.to_dict()
@@ -102,8 +104,9 @@ def test_other_units_change_nothing(fitted):
     origin = 0 if "effect" in fitted.case.options else 1990
     other = data.assign(x=origin + 10 * data.x, **(365.25 * data[["entry", "lower", "upper"]]))
     row["x"] = origin + 10 * row["x"]
+    first = fitted.again(data) if "ancillary" in fitted.case.options else fitted.fit
     found = figures(fitted.again(other), row, 365.25)
-    assert_allclose(found, figures(fitted.fit, ROW), rtol=1e-5)
+    assert_allclose(found, figures(first, ROW), rtol=1e-5)
 
 
 def test_the_order_of_rows_and_doubling_for_weights_change_nothing(fitted):

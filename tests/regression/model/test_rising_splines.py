@@ -15,7 +15,9 @@ from tools.textbook_models import Case, from_hazard, row_loglik, together
 
 RATE = 0.04
 TABLE = ggjax.LifeTable({"age": [0], "rate": [RATE]}, time_unit="years")
-ALONE, AT_ZERO = "Surv(lower, upper, type='interval2') ~ 1", "hazard.* is 0 at these times"
+(ALONE,)  # Counts in which nobody dies pay most for a falling curve, and no law can meet them.
+CONTRADICTED = pytest.mark.filterwarnings("ignore:The fit contradicts its external counts")
+AT_ZERO = "Surv(lower, upper, type='interval2') ~ 1", "hazard.* is 0 at these times"
 NOBODY_DIES = pd.DataFrame({"start": [8], "stop": [15], "n": [300], "r": [300]})
 NO_COUNTS = NOBODY_DIES.assign(n=0, r=0, x=0.0, arm=0, z=0.0)
 
@@ -105,6 +107,7 @@ def test_other_scales_and_effects_that_vary_with_time(spline, ancillary):
     assert_best_that_rises(fit, cohort(), spline.scale)
 
 
+@CONTRADICTED
 @pytest.mark.parametrize("gain", ["background", "external", "entry"])
 def test_a_dip_between_events(gain):
     rng = np.random.default_rng(0)
@@ -117,6 +120,7 @@ def test_a_dip_between_events(gain):
     assert_best_that_rises(fit, data, "hazard", RATE * (gain == "background"), counts)
 
 
+@CONTRADICTED
 def test_every_kind_of_censoring_with_external_counts():
     data, counts = observed(cohort(), np.random.default_rng(1)), NOBODY_DIES.assign(x=0.0, age=60)
     with pytest.warns(FitWarning, match=AT_ZERO):

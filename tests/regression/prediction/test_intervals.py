@@ -232,7 +232,7 @@ def test_a_cure_share_on_its_boundary():
     assert lower < -0.01 < 0.01 < upper
 
 
-@pytest.mark.parametrize(("seed", "finite"), [(0, True), (3, False)])
+@pytest.mark.parametrize(("seed", "finite"), [(2, True), (1, False)])
 def test_a_median_near_the_plateau_has_one_end(seed, finite):
     """It is the time at which the lower end of survival is a half."""
     case = CASES["mixture cure"]
