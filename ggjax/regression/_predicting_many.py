@@ -63,6 +63,9 @@ def predict_groups(
 
     wanted = (sizes > 0) & (results.n > 0)
     together = wanted & results.pooled & (not own_given and _can_batch(example, what, options))
+    if options["interval"] == "delta":  # a fit on a boundary has a warning to give
+        estimates = results.coefficients[results.member_of[together]]
+        together[together.copy()] = ~np.isinf(estimates).any(axis=1)
     apart = np.flatnonzero(wanted & ~together).tolist()
     if apart and not together.any() and (error := first_success(alone, apart).error):
         raise error

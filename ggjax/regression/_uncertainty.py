@@ -9,8 +9,10 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
+from ggjax.regression.design._grouping import Runs
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._processes import Processes
+from ggjax.regression.estimation._centring import event_means
 from ggjax.regression.estimation._chart import Estimates, Likelihoods
 from ggjax.regression.estimation._draws import STRAYING, Sampler, normal_draws
 from ggjax.regression.estimation._lawful import made_to_rise
@@ -53,7 +55,8 @@ class Uncertainty:
     ) -> None:
         if model.processes.several:  # the others need not be predicting, so they cannot be asked
             model = dataclasses.replace(model, processes=Processes())
-        means = model.column_means[[model.family.main]] * model.counts.weight / model.weights.sum()
+        rows = np.arange(len(model.data))
+        means = event_means(model, rows, Runs.of(np.array([len(rows)])))
         self._estimates = Estimates(model, estimate[None], root[None], means, robust)
         self._model, self._converged = model, converged
         self._all_here = model.counts.rows <= len(model.data)

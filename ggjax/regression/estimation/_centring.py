@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ggjax.regression.design._grouping import Runs
 from ggjax.regression.estimation._stacks import vecmat
 from ggjax.regression.model._model import Model
 
@@ -62,6 +63,20 @@ class Centring(NamedTuple):
         pull = np.exp(scale) * np.vecdot(gradient, along)[..., None]
         J = np.eye(z.shape[-1]) + along[..., :, None] * slope[..., None, :]
         return vecmat(gradient, J), J.mT @ hessian @ J + pull[..., None] * (half + half.mT)
+
+
+def event_means(model: Model, rows: np.ndarray, runs: Runs) -> np.ndarray:
+    """(runs, coefficients): the means of the formula's own columns over each run's events.
+
+    A group with no events, whose hazard ratio may be anything, then has no part in d.
+    """
+    means = np.zeros((len(runs.sizes), len(model.names)))
+    if _places(model) is not None:
+        X = model.matrices[model.family.main].values
+        weights = (model.weights[rows] * ~model.response.right_censored[rows])[:, None]
+        totals = runs.total(weights * X[rows % len(X)])
+        means[:, model.slices[model.family.main]] = totals / runs.total(weights).clip(1e-300)
+    return means
 
 
 def _places(model: Model) -> tuple[int, int] | None:

@@ -28,7 +28,7 @@ class Estimates(NamedTuple):
 
     Attributes:
         roots: Those of the covariances.
-        means: The means of the columns of the formula's own terms, and 0 for other coefficients.
+        means: As `event_means` gives them.
         robust: Whether the covariances are sandwiches.
     """
 

@@ -15,8 +15,8 @@ class Stencil:
         points: Where the quantity is needed, from the centre on.
     """
 
-    def __init__(self, likelihood: Point) -> None:
-        curvatures, axes = np.linalg.eigh(likelihood.hessian)
+    def __init__(self, likelihood: Point, weight: float) -> None:
+        curvatures, axes = np.linalg.eigh(weight * likelihood.hessian)
         lengths = np.minimum(_SHARE / np.sqrt(np.abs(curvatures)), _LONGEST)
         steps, self._per_step = (axes * lengths).T, axes / lengths
         self._curved = len(steps) <= _MOST_CROSSED

@@ -26,7 +26,11 @@ UNFOLLOWED = "the profile likelihood could not be followed to an end of the inte
 _STIFFNESS = 10.0  # the penalty's curvature, as a multiple of the profile's at its top
 _FARTHEST = 200.0  # standard errors; an end beyond this is taken to be open
 _STRAIGHT = 4.0  # standard errors, beyond which a prediction is followed on a log scale
-_MOST_TARGETS, _CLOSE, _ROUGH = 50, 3e-4, 1e-8
+_MOST_TARGETS = 50
+# How near the root of the deviance comes to an end's, and what a climb leaves of the likelihood.
+# The second of each serves where rounding allows no better, as with the cube of a calendar year.
+_CLOSE, _FAIRLY_CLOSE = 3e-4, 1e-2
+_ROUGH, _ROUGHER = 1e-8, 1e-4
 _LINKED = -16.0, 12.0  # as good as the ends of a logit or a log
 
 
@@ -80,7 +84,7 @@ class Profile:
         def at(z: np.ndarray) -> np.ndarray:
             return quantity(*self.surface.unknowns(z))
 
-        top, stencil = self.surface.top.z, Stencil(self.surface.top)
+        top, stencil = self.surface.top.z, Stencil(self.surface.top, self.surface.mean_weight)
         around = at(stencil.points)
         if np.isfinite(around).all() and not self.surface.pinned.any():
             origins, se = [top, top], self._errors(stencil.expansion(around).gradient)[0]
@@ -90,8 +94,10 @@ class Profile:
             origins, se = self._origins(at)
         if not se > 0:
             return around[[0, 0]]
-        paths = (_Path(self, at, origin, se, straight, opens) for origin in origins)
-        return np.array([path.end(side) for path, side in zip(paths, (-1, 1), strict=True)])
+        ends = np.array([-np.inf, np.inf])
+        for i in np.flatnonzero(ends != around[0]):  # an infinite estimate is one of the ends
+            ends[i] = _Path(self, at, origins[i], se, straight, opens).end(2 * i - 1)
+        return ends
 
     def _errors(self, gradient: np.ndarray) -> tuple[float, float]:
         """A quantity's standard errors: by the likelihood, and by the fit's own covariance."""
@@ -131,7 +137,7 @@ class _Path:
     ) -> None:
         self._profile, self._surface, self._quantity = profile, profile.surface, quantity
         self._se, self._straight, self._open_at_limit = se, straight, open_at_limit
-        stencil = Stencil(self._surface(origin))
+        stencil = Stencil(self._surface(origin), self._surface.mean_weight)
         around = quantity(stencil.points)
         self._origin, self._centre = origin, around[0]
         self._reach = profile.allowed(stencil.expansion(around).gradient)
@@ -142,7 +148,7 @@ class _Path:
         """Newton's method on the root of the deviance, whose slope the penalty gives."""
         inner, outer, start = -math.inf, math.inf, self._origin  # targets, times `side`
         target = step = self._reach / 2 * (self._depth(self._at(start)[0]) < 1)
-        last = 0.0, 0.0
+        last, nearest, found = (0.0, 0.0), _FAIRLY_CLOSE, math.nan
         for _ in range(_MOST_TARGETS):
             ascent = self._maximise(side * target, start)
             point, at = self._at(ascent.point.z)
@@ -154,9 +160,10 @@ class _Path:
                 return side * math.inf
             lag = target - here
             further = (1 - depth) * depth * self._reach**2 / (_STIFFNESS * lag) if lag else math.inf
+            if abs(depth - 1) < nearest and ascent.status != "stalled" and abs(further) < 0.1:
+                nearest, found = abs(depth - 1), self._value(side * (here + further))
             if abs(depth - 1) < _CLOSE:
-                found = ascent.status != "stalled" and abs(further) < 0.1
-                return self._value(side * (here + further)) if found else math.nan
+                break
             inner, outer = (target, outer) if depth < 1 else (inner, target)
             if depth < 1.1:  # never from far outside, so as to stay on the estimate's branch
                 start = point.z
@@ -171,7 +178,7 @@ class _Path:
                 return side * math.copysign(math.inf, target)
             if outer - inner < 1e-5:
                 break
-        return math.nan
+        return found
 
     def _value(self, errors: float) -> float:
         if self._straight < math.inf:
@@ -187,13 +194,15 @@ class _Path:
         """A coordinate that reaches the end of its range stays there, and the status says so."""
         pulled, (low, high) = functools.partial(self._pulled, target), self._profile.limits
         free = (low < z) & (z < high)
-        to_try = ~free
+        to_try, weight = ~free, self._surface.mean_weight
 
         def inside(z: np.ndarray) -> bool:
             return bool(((low <= z) & (z <= high))[free].all())
 
         while True:
-            point, status = climb(pulled, pulled(z), free, rough=_ROUGH, inside=inside)
+            point, status = climb(pulled, pulled(z), free, rough=_ROUGH / weight, inside=inside)
+            if status == "stalled":
+                point, status = climb(pulled, point, free, rough=_ROUGHER / weight, inside=inside)
             z = point.z.clip(low, high)
             inward = to_try & (np.where(z == low, 1, -1) * point.gradient > 0)
             if status == "outside":
@@ -208,7 +217,7 @@ class _Path:
         if (key := z.tobytes()) not in self._seen:
             point, found = self._surface.bounded(z), None
             if point.value > -np.inf:
-                stencil = Stencil(point)
+                stencil = Stencil(point, self._surface.mean_weight)
                 values = (self._quantity(stencil.points) - self._centre) / self._se
                 if self._depth(point) <= 1:
                     self._infinite.update(values[np.isinf(values)].tolist())

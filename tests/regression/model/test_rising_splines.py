@@ -15,9 +15,9 @@ from tools.textbook_models import Case, from_hazard, row_loglik, together
 
 RATE = 0.04
 TABLE = ggjax.LifeTable({"age": [0], "rate": [RATE]}, time_unit="years")
-(ALONE,)  # Counts in which nobody dies pay most for a falling curve, and no law can meet them.
+# Counts in which nobody dies pay most for a falling curve, and no law can meet them.
 CONTRADICTED = pytest.mark.filterwarnings("ignore:The fit contradicts its external counts")
-AT_ZERO = "Surv(lower, upper, type='interval2') ~ 1", "hazard.* is 0 at these times"
+ALONE, AT_ZERO = "Surv(lower, upper, type='interval2') ~ 1", "hazard.* is 0 at these times"
 NOBODY_DIES = pd.DataFrame({"start": [8], "stop": [15], "n": [300], "r": [300]})
 NO_COUNTS = NOBODY_DIES.assign(n=0, r=0, x=0.0, arm=0, z=0.0)
 

@@ -128,6 +128,13 @@ def test_profile_of_what_is_certain(small):
     assert ends(small[1].predict(ROW, "rmst", times=0, interval="profile")).tolist() == [0, 0]
 
 
+def test_profile_of_what_underflows(weibull_fit):
+    row, times = {"hormon": 0, "nodes": 3, "age": 50}, np.geomspace(2e5, 2e6, 6)
+    table = weibull_fit.predict(row, "density", times=times, interval="profile")
+    assert table.estimate.iloc[0] > table.estimate.iloc[-1] == 0
+    assert ((table.lower <= table.estimate) & (table.estimate <= table.upper)).all()
+
+
 def test_six_failures_among_many():
     """Normal draws of (mu, log sigma) stop at a third of the way to the upper end."""
     t = np.sort(np.random.default_rng(3).weibull(2, 1000))
@@ -180,6 +187,29 @@ def test_a_calendar_year_among_hazard_ratios_with_few_events(gbsg):
     for interval, tolerance in (("draws", 5e-3), ("profile", 1e-5)):
         tables = (fit.predict({"year": 1986}, times=1000, interval=interval) for fit in fits)
         assert_allclose(*map(ends, tables), rtol=tolerance)
+
+
+def test_a_group_with_no_events_leaves_the_others_their_intervals(gbsg):
+    rows = gbsg.assign(year=1984 + gbsg.index % 6, rare=(gbsg.status == 0) & (gbsg.index % 50 == 1))
+    with pytest.warns(ggjax.FitWarning, match="No maximum was found"):
+        fit = ggjax.fit("Surv(rfstime, status) ~ year + rare", rows, "weibull", effect="ph")
+    others = ggjax.fit("Surv(rfstime, status) ~ year", rows[~rows.rare], "weibull")
+    tables = (each.predict({"year": 1986, "rare": False}, times=1800) for each in (fit, others))
+    assert_allclose(*map(ends, tables), rtol=0.02)
+
+
+def test_profiles_where_rounding_is_coarse(gbsg):
+    """With so many copies, or so few digits, the likelihood is as good as quadratic."""
+    rows = gbsg.assign(year=1984 + gbsg.index % 6, count=1e5)
+    formula = "Surv(rfstime, status) ~ I(year - {0}) + I((year - {0})^2) + I((year - {0})^3)"
+    raw, centred = (ggjax.fit(formula.format(each), rows, "weibull") for each in (0, 1986))
+    tables = (fit.predict({"year": 1986}, "median", interval="profile") for fit in (raw, centred))
+    assert_allclose(*map(ends, tables), rtol=1e-4)
+    heavy = ggjax.fit(centred.formula, rows, "weibull", weights="count")
+    tables = (
+        heavy.predict({"year": 1986}, "median", interval=each) for each in ("profile", "delta")
+    )
+    assert_allclose(*(np.ptp(ends(each)) for each in tables), rtol=1e-3)
 
 
 @pytest.mark.parametrize("interval", ["draws", "profile"])

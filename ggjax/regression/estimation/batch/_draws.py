@@ -3,6 +3,7 @@
 import numpy as np
 
 from ggjax.regression.design._grouping import Runs
+from ggjax.regression.estimation._centring import event_means
 from ggjax.regression.estimation._chart import Estimates, Likelihoods
 from ggjax.regression.estimation._draws import Sampler
 from ggjax.regression.estimation.batch._surfaces import Surfaces
@@ -27,12 +28,6 @@ def group_sampler(
         return value * weight, gradient * weight[:, None], hessian * weight[:, None, None]
 
     rows, runs = pool.runs.rows_of(members), Runs.of(pool.runs.sizes[members])
-    weights, means = model.weights[rows, None], np.zeros(coefficients.shape)
-    X = model.matrices[model.family.main].values
-    means[:, model.slices[model.family.main]] = runs.total(weights * X[rows % len(X)]) / runs.total(
-        weights
-    )
-    likelihoods = Likelihoods(
-        steps, expand, lambda fit: pool.model_of(members[fit]), runs.total(weights[:, 0] > 0)
-    )
+    means, counts = event_means(model, rows, runs), runs.total(model.weights[rows] > 0)
+    likelihoods = Likelihoods(steps, expand, lambda fit: pool.model_of(members[fit]), counts)
     return Sampler(Estimates(model, coefficients, roots, means, robust), likelihoods)
