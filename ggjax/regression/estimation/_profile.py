@@ -194,15 +194,15 @@ class _Path:
         """A coordinate that reaches the end of its range stays there, and the status says so."""
         pulled, (low, high) = functools.partial(self._pulled, target), self._profile.limits
         free = (low < z) & (z < high)
-        to_try, weight = ~free, self._surface.mean_weight
+        to_try = ~free
 
         def inside(z: np.ndarray) -> bool:
             return bool(((low <= z) & (z <= high))[free].all())
 
         while True:
-            point, status = climb(pulled, pulled(z), free, rough=_ROUGH / weight, inside=inside)
+            point, status = climb(pulled, pulled(z), free, rough=_ROUGH, inside=inside)
             if status == "stalled":
-                point, status = climb(pulled, point, free, rough=_ROUGHER / weight, inside=inside)
+                point, status = climb(pulled, point, free, rough=_ROUGHER, inside=inside)
             z = point.z.clip(low, high)
             inward = to_try & (np.where(z == low, 1, -1) * point.gradient > 0)
             if status == "outside":
@@ -232,11 +232,11 @@ class _Path:
         point, at = self._at(z)
         if at is None:
             return point._replace(value=-np.inf)
-        miss, slope = at.value - target, at.gradient
-        stiffness = _STIFFNESS / self._surface.mean_weight
+        miss, slope, weight = at.value - target, at.gradient, self._surface.mean_weight
+        bend = np.outer(slope, slope) + miss * at.hessian
         pulled = point._replace(
-            value=point.value - stiffness * miss**2 / 2,
-            gradient=point.gradient - stiffness * miss * slope,
-            hessian=point.hessian - stiffness * (np.outer(slope, slope) + miss * at.hessian),
+            value=weight * (point.value - self._surface.top.value) - _STIFFNESS * miss**2 / 2,
+            gradient=weight * point.gradient - _STIFFNESS * miss * slope,
+            hessian=weight * point.hessian - _STIFFNESS * bend,
         )
-        return self._surface.stiffened(pulled)
+        return pulled.stiffened(1.0)

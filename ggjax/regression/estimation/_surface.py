@@ -41,6 +41,13 @@ class Point(NamedTuple):
     hessian: np.ndarray
     floor: Floor | None = None
 
+    def stiffened(self, weight: float) -> "Point":
+        """The log-likelihood is in units of `weight`."""
+        if self.floor is None or self.value == -np.inf:
+            return self
+        hessian = self.floor.stiffened(self.z, self.gradient, self.hessian, weight)
+        return self._replace(hessian=hessian)
+
 
 class _Layout(NamedTuple):
     """How the rows of one term reach the kernel.
@@ -152,18 +159,12 @@ class Surface:
         return mask
 
     def __call__(self, z: np.ndarray) -> Point:
-        return self.stiffened(self.bounded(z))
+        return self.bounded(z).stiffened(self.mean_weight)
 
     def bounded(self, z: np.ndarray) -> Point:
         """Without the floor's stiffness."""
         allowed = self.floor is None or self.floor.lowest(z) > 0
         return self._summed(z) if allowed else self._impossible(z)
-
-    def stiffened(self, point: Point) -> Point:
-        if self.floor is None or point.value == -np.inf:
-            return point
-        hessian = self.floor.stiffened(point.z, point.gradient, point.hessian, self.mean_weight)
-        return point._replace(hessian=hessian)
 
     def continued(self, z: np.ndarray) -> Point:
         """With no floor. Beyond where that is, the quadratic about its nearest point."""
