@@ -4,9 +4,10 @@ The names in `__all__`, and what the reference documents under them, are the pub
 Each loads on first use, so `import ggjax` costs nothing and changes no JAX setting.
 """
 
-import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from ggjax._garbage import uncollected as _uncollected
 
 if TYPE_CHECKING:
     from ggjax import (
@@ -155,14 +156,8 @@ _HOMES = {
 
 
 def _load(module: str) -> Any:
-    """An import makes only objects that stay alive, so collecting meanwhile is wasted time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with _uncollected():
         return import_module(f"ggjax.{module}")
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ import jax
 from jax.experimental import serialize_executable
 
 from ggjax._compiled import _identity, folder
+from ggjax._garbage import uncollected
 
 Key: TypeAlias = tuple[Any, ...] | None
 Job: TypeAlias = tuple[Key, Callable[..., Any], Sequence[Any], int]
@@ -107,7 +108,8 @@ def _lower(
         # Code that was loaded from JAX's cache serialises without its machine code, and fails only
         # when it is run. That cache cannot have seen a new name.
         renamed.__name__ += f"_{secrets.token_hex(8)}"
-    return jax.jit(renamed).lower(*arguments)
+    with uncollected():
+        return jax.jit(renamed).lower(*arguments)
 
 
 def _compile(lowered: jax.stages.Lowered, hasty: int, path: Path | None) -> Callable[..., Any]:

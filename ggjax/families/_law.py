@@ -26,7 +26,8 @@ class Law:
         mean: `(*parameters)`, the mean of the lifetime or of the extreme. It may be inf.
         log_interval: `(y, width, *parameters)`, the log chance of (y, y + width].
         log_cured: `(*parameters)`, log S at infinity, where that may be above -inf.
-        survival: `(y, *parameters)`, S itself, where that is much cheaper than its log.
+        survival: `(y, *parameters)`, S itself, where that is much cheaper than its log on a grid of
+            times and rows. It may be NaN at extreme values.
     """
 
     logpdf: Function

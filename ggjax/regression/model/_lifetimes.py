@@ -30,6 +30,7 @@ from ggjax.regression.model._family import (
     special_cases,
 )
 from ggjax.regression.model._starts import from_least_squares
+from ggjax.special._elementary import stored
 from ggjax.special._gamma import log_gamma_ratio
 
 # Heavy censoring hides the spread of log time, whose natural unit is 1.
@@ -72,6 +73,16 @@ exponential = Family(
 )
 
 
+def _power(y: Array, mu: Array, log_sigma: Array) -> Array:
+    """exp(w) as a factor for each time by one for each row, or NaN where one would overflow."""
+    pivot, rate = jnp.ravel(y)[0], jnp.exp(-log_sigma)
+    of_times, of_rows = (
+        stored(jnp.where(jnp.abs(part) < 600, jnp.exp(part), jnp.nan))
+        for part in ((y - pivot) * rate, (pivot - mu) * rate)
+    )
+    return of_times * of_rows
+
+
 def _weibull_mean(mu: Array, log_sigma: Array) -> Array:
     """exp(mu)·Γ(1 + sigma)."""
     sigma = jnp.exp(log_sigma)
@@ -91,7 +102,13 @@ weibull = Family(
     "weibull",
     "Weibull",
     (MU, SIGMA),
-    placed("weibull", SMALLEST_EXTREME, mean=_weibull_mean, rmst=_weibull_rmst),
+    placed(
+        "weibull",
+        SMALLEST_EXTREME,
+        mean=_weibull_mean,
+        rmst=_weibull_rmst,
+        survival=lambda *at: jnp.exp(-_power(*at)),
+    ),
     from_least_squares,
     contains=special_cases(exponential=holding(0.0)),
     hazard_shift=lambda mu, log_sigma: -np.exp(log_sigma),
@@ -138,7 +155,7 @@ loglogistic = Family(
         "loglogistic",
         LOGISTIC,
         mean=_loglogistic_mean,
-        survival=lambda y, mu, log_sigma: 1 / (1 + jnp.exp((y - mu) * jnp.exp(-log_sigma))),
+        survival=lambda *at: 1 / (1 + _power(*at)),
     ),
     from_least_squares,
     usual=weibull.usual,

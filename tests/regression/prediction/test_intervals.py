@@ -283,6 +283,16 @@ def test_a_splines_draws_are_laws(seed):
     assert fit.predict(None, times=40, given=4).upper[0] <= 1
 
 
+@pytest.mark.parametrize("family", ["weibull", "loglogistic"])
+def test_a_sharp_populations_curve_where_its_factors_overflow(family):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 3, 40)
+    rows = {"x": x, "t": np.exp(x + 1e-3 * rng.gumbel(size=40))}
+    fit, times = ggjax.fit("t ~ x", rows, family), np.geomspace(1.5, 15, 9)
+    each = fit.predict(None, times=times, level=None).groupby("time").estimate.mean()
+    assert_allclose(fit.predict(None, times=times, average=True).estimate, each, rtol=1e-10)
+
+
 def test_the_waned_arm_is_the_reference_plus_the_contrast(small):
     fit, options = small[1], {"times": 5, "wane": (1, 2), "level": None}
     arm = fit.predict({"x": 1}, "rmst", reference={"x": 0}, **options).estimate
