@@ -17,6 +17,7 @@ nav:
       - formulas.md
       - hazards.md
       - predictions.md
+      - intervals.md
       - bayesian.md
       - extrapolation.md
       - life-tables.md

@@ -13,13 +13,14 @@ from ggjax.regression.design._grouping import Runs
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.estimation._centring import event_means
-from ggjax.regression.estimation._chart import Estimates, Likelihoods
+from ggjax.regression.estimation._chart import Estimates, Likelihoods, off_boundary
 from ggjax.regression.estimation._draws import STRAYING, Sampler, normal_draws
+from ggjax.regression.estimation._floor import Floor
 from ggjax.regression.estimation._lawful import made_to_rise
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._model import Model
-from ggjax.regression.model._slopes import Slopes
+from ggjax.regression.model._slopes import Slopes, gains_from_falling
 
 _STRATA, _SCATTERED = 1000, 400
 _MOST_KEPT = 1 << 20  # numbers, of the last draws
@@ -60,7 +61,8 @@ class Uncertainty:
         self._estimates = Estimates(model, estimate[None], root[None], means, robust)
         self._model, self._converged = model, converged
         self._all_here = model.counts.rows <= len(model.data)
-        self._follows = converged and self._all_here and model.free.any()
+        self._stale = converged and self._all_here and _falls_for_gain(model, estimate)
+        self._follows = converged and self._all_here and model.free.any() and not self._stale
         self._last: tuple[tuple[int, int], np.ndarray] | None = None
 
     @functools.cached_property
@@ -98,9 +100,19 @@ class Uncertainty:
             raise ValueError("a profile interval needs a fit that converged")
         if not self._all_here:
             raise ValueError("a profile interval needs all the rows in one process")
+        if self._stale:
+            raise ValueError("this stored spline gains likelihood by falling; fit it again")
         return Profile(self._estimates, level, functools.cache(self._scattered))
 
     def _scattered(self, radius: float) -> np.ndarray:
         normals = standard_normals(_SCATTERED, self._model.free.sum(), 0)[0]
         found = self._sampler(radius * normals / np.linalg.norm(normals, axis=1, keepdims=True))[0]
         return self._lawful(found[np.isfinite(found).all(axis=1)])
+
+
+def _falls_for_gain(model: Model, estimate: np.ndarray) -> bool:
+    """As a pickle of format 2 may, which is then at no maximum of today's likelihood."""
+    if not gains_from_falling(model) or (slopes := Slopes.of(model)) is None:
+        return False
+    floor = Floor(slopes, off_boundary(estimate), np.zeros((len(estimate), 0)))
+    return floor.lowest(np.zeros(0)) <= 0

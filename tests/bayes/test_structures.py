@@ -127,3 +127,16 @@ def test_a_pickle_of_the_second_format_still_opens(rich_fit):
     assert_allclose(stored.prior_predictive(row, draws=9), rich_fit.prior_predictive(row, draws=9))
     old, new = (fit.predict(row, times=20, all_cause=True) for fit in (stored, rich_fit))
     assert_allclose(old, new, atol=0.015)  # Monte Carlo error of 1,000 draws
+
+
+def test_a_pickle_of_the_third_format_still_opens():
+    """Never make this file again. It holds a Weibull's fit to 40 rows of gbsg, in years, with the
+    priors shape ~ Uniform(2, 2.001) and scale ~ Uniform(5, 5.001) and a frailty by grade."""
+    stored = pickle.loads((Path(__file__).parent / "format_3.pickle").read_bytes())
+    assert {"shape", "scale"} < set(stored.priors)
+    assert_allclose(stored.usual_parameters().estimate, [2, 5], rtol=1e-3)
+    draws = stored.coefficient_draws(10**6)
+    assert_allclose(draws.mean(), stored.summary().estimate)
+    assert list(draws)[-1] == "frailty_sd"
+    times = stored.prior_predictive({"grade": 2}, draws=4000)  # its frailties are all but 0
+    assert np.median(times) == pytest.approx(5 * np.log(2) ** 0.5, rel=0.05)

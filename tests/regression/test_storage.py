@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import ggjax
+from tests.regression.peers import CUSTOM_GOMPERTZ
 
 RICH = "Surv(rfstime, status) ~ arm * bs(age, df=4) + C(grade) + ns(`tumour size`, 2) + offset(w)"
 
@@ -92,6 +93,35 @@ def test_pickles_of_the_second_format_still_open():
         options = {"all_cause": old.family == "spline", "interval": "delta", "times": 25}
         tables = (fit.predict(fresh.data.head(2), **options) for fit in (old, fresh))
         pd.testing.assert_frame_equal(*tables)
+
+
+def models_of_format_3():
+    """Between them, all that format 3 added."""
+    colon = ggjax.datasets.load("colon_death")[:150].eval("exit = age + years")
+    outside = {"start": [9], "stop": [12], "n": [100], "r": [75]}
+    outside |= {"backsurv_start": [0.8], "backsurv_stop": [0.7]}
+    table = ggjax.LifeTable({"age": [0, 70], "rate": [0.01, 0.05]}, "years")
+    rain = ggjax.datasets.load("rain")[:7305].assign(date=pd.date_range("1914", periods=7305))
+    peaks = ggjax.Peaks(20, run=2, years=20, date="date")
+    wet = rain[rain.rain > 10].assign(year=lambda rows: rows.date.dt.year)
+    return [
+        ggjax.fit("Surv(years, status) ~ 1", colon, CUSTOM_GOMPERTZ),
+        ggjax.fit(
+            "Surv(years, status) ~ 1", colon, "weibull", background="expected", external=outside
+        ),
+        ggjax.fit("Surv(age, exit, status) ~ 1", colon, "exponential", background=table),
+        ggjax.fit("rain ~ 1", wet, peaks, cluster="year"),
+    ]
+
+
+def test_pickles_of_the_third_format_still_open():
+    # Never make this file again: it stands for what users have stored.
+    stored = pickle.loads((Path(__file__).parent / "format_3.pickle").read_bytes())
+    for old, fresh in zip(stored, models_of_format_3(), strict=True):
+        assert str(old) == str(fresh)
+        asked = {"what": "return_level", "periods": 1.5, "interval": "delta"}
+        asked["all_cause"] = old.family == "exponential"
+        pd.testing.assert_frame_equal(*(fit.predict(None, **asked) for fit in (old, fresh)))
 
 
 def test_a_later_format_is_refused(weibull_fit):

@@ -53,6 +53,23 @@ def test_format_1_still_opens():
         assert_allclose(medians.loc[group], wanted.iloc[0], rtol=1e-6)
 
 
+def fits_of_format_2():
+    rain = ggjax.datasets.load("rain")[:10_957].assign(
+        kept=lambda rows: 10 + 10 * (rows.index > 3652)
+    )
+    peaks = ggjax.Peaks(20, years="kept")
+    return ggjax.fit_many("rain ~ 1", rain[rain.rain > 10], "kept", peaks, robust=True)
+
+
+def test_format_2_still_opens():
+    """Never make this file again."""
+    with Path(__file__).with_name("format_2.pickle").open("rb") as file:
+        stored, fresh = Watchful(file).load(), fits_of_format_2()
+    assert [stored[kept].exceedances["years"] for kept in stored] == [10, 20]
+    tables = (fits.predict(None, "return_level", periods=10) for fits in (stored, fresh))
+    pd.testing.assert_frame_equal(*tables)
+
+
 def test_a_later_format_is_refused(factory):
     state = factory[1].__getstate__() | {"format": 99}
     with pytest.raises(ValueError, match="stored by a later ggjax"):
