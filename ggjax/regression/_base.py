@@ -9,7 +9,7 @@ import pandas as pd
 
 from ggjax.regression import _printing
 from ggjax.regression._kaplan_meier import product_limit_table
-from ggjax.regression._predicting import Predicting, whole_number
+from ggjax.regression._predicting import Predicting
 from ggjax.regression.design._messages import check_level
 from ggjax.regression.design._table import select
 from ggjax.regression.model._background import is_life_table
@@ -22,7 +22,7 @@ from ggjax.regression.model._storage import (
 )
 from ggjax.regression.prediction import _effects
 from ggjax.regression.prediction._laws import Laws
-from ggjax.regression.prediction._request import check_count
+from ggjax.regression.prediction._request import check_count, whole_number
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _FORMAT = 3

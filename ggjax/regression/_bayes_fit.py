@@ -11,7 +11,6 @@ import pandas as pd
 
 from ggjax.families.hazard_shape import HazardShape
 from ggjax.regression._base import FittedModel
-from ggjax.regression._predicting import whole_number
 from ggjax.regression.bayes import _diagnostics, _export
 from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._priors import FRAILTY_SD, Chosen, Priors, describe, draw_from
@@ -19,7 +18,7 @@ from ggjax.regression.design._messages import check_level, counted
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._model import Model
 from ggjax.regression.prediction._cautions import curve_cautions
-from ggjax.regression.prediction._request import check_count
+from ggjax.regression.prediction._request import check_count, whole_number
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _PRIOR_ARRAYS = ("mean", "sd", "default", "centring", "uncentring")

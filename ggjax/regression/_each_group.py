@@ -1,7 +1,6 @@
 """Work done group by group: a failure stops no other, and what is said of them is said once."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,30 +48,3 @@ def warn_of(keys: pd.Index, said: Mapping[int, str], what: str, advice: str = ""
             f"{len(said):,} of {len(keys):,} groups {what}{advice}. "
             f"For {group_named(keys, first)}: {said[first]}"
         )
-
-
-@contextlib.contextmanager
-def progress(
-    shown: bool | Callable[[int, int], None] | None, total: int, title: str, unit: str
-) -> Iterator[Callable[[int], None]]:
-    """A function to tell how many more are done. A bar appears after a few seconds.
-
-    With `shown` None, it does so only in a terminal.
-    """
-    if callable(shown):
-        done = 0
-
-        def advance(count: int) -> None:
-            nonlocal done
-            done += count
-            shown(done, total)
-
-        advance(0)
-        yield advance
-        return
-    from tqdm import tqdm
-
-    style: dict[str, Any] = {"delay": 3, "mininterval": 1, "miniters": 1, "leave": False}
-    hidden = None if shown is None else not shown
-    with tqdm(desc=title, total=total, unit=unit, disable=hidden, **style) as bar:
-        yield bar.update

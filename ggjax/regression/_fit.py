@@ -120,7 +120,7 @@ class Fit(FittedModel):
         if not self._model.free[named.position]:
             raise ValueError(f"{name} is fixed, so it has no interval")
         with computing(self._model):
-            ends = self._profile(level).of_coefficient(named.position)
+            ends = self._without_sandwich._profile(level).of_coefficient(named.position)
         if np.isnan(ends).any():
             warn(UNFOLLOWED)
         lower, upper = named.value(ends if named.factor > 0 else ends[::-1])
@@ -129,12 +129,17 @@ class Fit(FittedModel):
     def profile_return_level(
         self, newdata: Any = None, *, periods: Any, level: float = 0.95
     ) -> pd.DataFrame:
-        """`predict` of "return_level", with `interval="profile"`.
+        """`predict` of "return_level", with `interval="profile"` and no sandwich.
 
         For a lifetime family, the period T gives the quantile at 1 - 1/T.
         """
         options = {"periods": periods, "level": level, "interval": "profile"}
-        return self.predict(newdata, "return_level", **options)
+        return self._without_sandwich.predict(newdata, "return_level", **options)
+
+    @functools.cached_property
+    def _without_sandwich(self) -> "Fit":
+        """For the profiles that rest on the likelihood alone, and so never read the covariance."""
+        return Fit(self._model, self._state() | {"errors": "the exact Hessian"})
 
     @functools.cached_property
     def _uncertainty(self) -> Uncertainty:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._each_group import WORTH_A_BATCH, Outcome, first_success, progress, warn_of
+from ggjax.regression._each_group import WORTH_A_BATCH, Outcome, first_success, warn_of
 from ggjax.regression._fit import Fit, fit_model
 from ggjax.regression._fits import Fits
 from ggjax.regression._method import Method
@@ -17,6 +17,7 @@ from ggjax.regression.design._formula import columns_named, has_dot, quote_dotte
 from ggjax.regression.design._grouping import Grouped, group_named, places_among
 from ggjax.regression.design._messages import collected, listed, warn
 from ggjax.regression.design._processes import Processes
+from ggjax.regression.design._progress import progress
 from ggjax.regression.design._response import ResponseFormula
 from ggjax.regression.design._rows import Rows
 from ggjax.regression.design._series import SeriesCaution

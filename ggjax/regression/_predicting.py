@@ -1,7 +1,6 @@
 """The predictions that both kinds of fit make, from draws of their unknowns."""
 
 import math
-import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,19 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._each_group import progress
 from ggjax.regression._uncertainty import computing
 from ggjax.regression.design._frame import read_weights
-from ggjax.regression.design._messages import check_level, collected, refuse_rows, unknown, warn
+from ggjax.regression.design._messages import check_level, refuse_rows, unknown, warn
 from ggjax.regression.design._table import as_table, select, with_column
-from ggjax.regression.estimation._profile import UNFOLLOWED, Profile
+from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._model import Model
 from ggjax.regression.prediction._explanations import explain, warn_of_falls
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._predictor import all_draws, prediction_table
-from ggjax.regression.prediction._profiles import MAX_PROFILES, profile_ends
+from ggjax.regression.prediction._profiles import profile_ends
 from ggjax.regression.prediction._request import (
     MAX_LINES,
     MAX_POINTS,
@@ -31,7 +29,9 @@ from ggjax.regression.prediction._request import (
     check_all_cause,
     read_decay,
     read_points,
+    read_span,
     read_wane,
+    whole_number,
 )
 from ggjax.regression.prediction._scenario import Draws, population_of, with_waning
 
@@ -239,7 +239,9 @@ class Predicting(ABC):
         if not model.family.log_time:
             raise ValueError(f"transitions are for lifetimes, not {model.family.name}")
         settings = _own_and_waned_to(reference, wane)
-        cycle, horizon = (_span(model, *pair) for pair in (("cycle", cycle), ("horizon", horizon)))
+        cycle, horizon = (
+            read_span(model, *pair) for pair in (("cycle", cycle), ("horizon", horizon))
+        )
         if (cycles_in := horizon / cycle * (1 - 1e-12)) > MAX_POINTS:
             shown = f"{math.ceil(cycles_in):,}" if cycles_in < 1e15 else "over 1e15"
             raise ValueError(f"there would be {shown} cycles, and the limit is {MAX_POINTS:,}")
@@ -299,7 +301,9 @@ class Predicting(ABC):
             populations = [replace(each, given=given) for each in populations]
         index = None if options.average else rows.index
         if level is not None and options.interval == "profile":
-            ends = self._profile_ends(populations, request, options, combine)
+            with computing(model):
+                profile = self._profile(level)
+                ends = profile_ends(profile, populations, request, options.average, combine)
             table = prediction_table(populations, request, index, None, False, combine)
             table[["lower", "upper"]] = ends
             level = None if np.isnan(ends).any() else level  # that has been explained
@@ -310,30 +314,6 @@ class Predicting(ABC):
         if what == "cure" and options.interval == "delta" and np.isinf(self._point()).any():
             table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
         return table
-
-    def _profile_ends(
-        self,
-        populations: list[Population],
-        request: Request,
-        options: _Options,
-        combine: np.ufunc | None,
-    ) -> np.ndarray:
-        assert options.level is not None
-        lines = len(request.points) * (1 if options.average else len(populations[0].weights))
-        if lines > MAX_PROFILES:
-            raise ValueError(
-                f"the prediction would have {lines:,} lines; with interval='profile' the limit is "
-                f"{MAX_PROFILES:,}"
-            )
-        with computing(self._model), progress(None, lines, "profiling", "line") as advance:
-            profile = self._profile(options.level)
-            with collected():  # the search passes through laws that are of no concern
-                ends = profile_ends(
-                    profile, populations, request, options.average, combine, advance
-                )
-        if np.isnan(ends).any():
-            warn(UNFOLLOWED)
-        return ends
 
     def _chosen(self, options: _Options) -> Draws:
         if options.interval not in _INTERVALS:
@@ -415,20 +395,7 @@ class Predicting(ABC):
         return rows
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
-    return int(value)
-
-
 def _own_and_waned_to(reference: Any, wane: Any) -> list[Any]:
     if (reference is None) != (wane is None):
         raise ValueError("wane= and reference= go together")
     return [{}] if reference is None else [{}, reference]
-
-
-def _span(model: Model, name: str, value: Any) -> float:
-    times = read_points(model, name, value)
-    if len(times) != 1 or not 0 < times[0] < math.inf:
-        raise ValueError(f"{name} must be one positive time, not {value!r}")
-    return float(times[0])

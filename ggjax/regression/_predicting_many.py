@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._each_group import Outcome, first_success, progress, warn_of
+from ggjax.regression._each_group import Outcome, first_success, warn_of
 from ggjax.regression._fit import Fit
 from ggjax.regression._group_draws import GroupUncertainty
-from ggjax.regression._predicting import whole_number
 from ggjax.regression._results import Results
 from ggjax.regression.design._grouping import Runs, places_among
 from ggjax.regression.design._messages import check_level
+from ggjax.regression.design._progress import progress
 from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.prediction._groups import group_figures
-from ggjax.regression.prediction._request import MAX_LINES, POINT_ARGUMENTS, Request
+from ggjax.regression.prediction._request import MAX_LINES, POINT_ARGUMENTS, Request, whole_number
 
 _FIGURES = ["estimate", "lower", "upper"]
 _AT_ONCE = {*POINT_ARGUMENTS, "level", "interval", "draws", "seed", "given"}

@@ -41,7 +41,7 @@ class Profile:
 
     Args:
         scattered: Gives coefficients at about this root of the deviance. The search sets out from
-            them where the estimate is infinite or on a boundary, and so has no slope.
+            them where the estimate is infinite, on a boundary or near a turn, and so has no slope.
     """
 
     def __init__(
@@ -54,18 +54,14 @@ class Profile:
 
     def _limits(self) -> np.ndarray:
         """The least and greatest z: for a shape, and for a parameter that has a boundary."""
-        surface, family = self.surface, self.surface.model.family
+        surface, model = self.surface, self.surface.model
         limits = np.outer([-1, 1], np.full(len(surface.top.z), np.inf))
         if (shape := self.shape) is not None:
-            limits[:, shape.index] = np.multiply(shape.span.interior, 0.99) - shape.shape(
-                surface.top
-            )
-        for boundary in family.boundaries:
-            position = family.position(boundary.parameter)
-            if (place := surface.model.intercept(position)) is not None and surface.model.free[
-                place
-            ]:
-                mean = surface.model.column_means[position] @ surface.anchor
+            ends = np.multiply(shape.span.interior, 0.99)
+            limits[:, shape.index] = ends - shape.shape(surface.top)
+        for position in (model.family.position(each.parameter) for each in model.family.boundaries):
+            if (place := model.intercept(position)) is not None and model.free[place]:
+                mean = model.column_means[position] @ surface.anchor
                 limits[:, surface.parts[position].start] = np.subtract(_LINKED, mean)
         return np.array([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
 
@@ -86,11 +82,11 @@ class Profile:
 
         top, stencil = self.surface.top.z, Stencil(self.surface.top, self.surface.mean_weight)
         around = at(stencil.points)
-        if np.isfinite(around).all() and not self.surface.pinned.any():
-            origins, se = [top, top], self._errors(stencil.expansion(around).gradient)[0]
-        elif np.isnan(around[0]):
+        if np.isnan(around[0]):
             return np.full(2, np.nan)
-        else:
+        local = stencil.expansion(around)
+        origins, se = [top, top], self._errors(local.gradient)[0]
+        if self.surface.pinned.any() or not np.isfinite(around).all() or self._turns(local):
             origins, se = self._origins(at)
         if not se > 0:
             return around[[0, 0]]
@@ -98,6 +94,14 @@ class Profile:
         for i in np.flatnonzero(ends != around[0]):  # an infinite estimate is one of the ends
             ends[i] = _Path(self, at, origins[i], se, straight, opens).end(2 * i - 1)
         return ends
+
+    def _turns(self, quantity: Point) -> bool:
+        """Whether it stops rising within reach, so that its slope may point away from an end."""
+        root = self.surface.curvature_root
+        slopes, curvature = quantity.gradient @ root, root.T @ quantity.hessian @ root
+        if not slopes.any():
+            return bool(curvature.any())
+        return bool(self.reach * abs(slopes @ curvature @ slopes) > np.linalg.norm(slopes) ** 3)
 
     def _errors(self, gradient: np.ndarray) -> tuple[float, float]:
         """A quantity's standard errors: by the likelihood, and by the fit's own covariance."""
@@ -175,7 +179,9 @@ class _Path:
             target += math.copysign(min(abs(move), step), 1 - depth)
             target = target if inner < target < outer else (inner + outer) / 2
             if abs(target) > _FARTHEST * self._reach:
-                return side * math.copysign(math.inf, target)
+                # A quantity may have a greatest value of its own, as a density has in a rate.
+                peaks = target > 0 and ascent.status == "maximum" and lag > abs(here)
+                return self._value(at.value) if peaks else side * math.copysign(math.inf, target)
             if outer - inner < 1e-5:
                 break
         return found

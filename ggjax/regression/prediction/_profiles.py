@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ggjax.regression.estimation._profile import Profile
+from ggjax.regression.design._messages import collected, warn
+from ggjax.regression.design._progress import progress
+from ggjax.regression.estimation._profile import UNFOLLOWED, Profile
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._quantities import for_population
 from ggjax.regression.prediction._request import Request
@@ -25,19 +27,28 @@ def profile_ends(
     request: Request,
     average: bool,
     combine: np.ufunc | None,
-    advance: Callable[[int], None],
 ) -> np.ndarray:
     """(lines, 2), in the order of `prediction_table`'s lines."""
+    count = len(request.points) * (1 if average else len(populations[0].weights))
+    if count > MAX_PROFILES:
+        raise ValueError(
+            f"the prediction would have {count:,} lines; with interval='profile' the limit is "
+            f"{MAX_PROFILES:,}"
+        )
     back = _OF_CUMHAZARD.get(request.what) if combine is None else None
     request = request if back is None else replace(request, what="cumhazard")
     lines = []
     known: dict[Any, np.ndarray] = {}
-    for key, subject in _subjects(populations, average):
-        for point in request.points:
-            if (key, point) not in known:
-                known[key, point] = _ends(profile, subject, request, point, combine)
-            lines.append(known[key, point] if back is None else back(known[key, point]))
-            advance(1)
+    # The search passes through laws whose warnings are of no concern.
+    with collected(), progress(None, count, "profiling", "line") as advance:
+        for key, subject in _subjects(populations, average):
+            for point in request.points:
+                if (key, point) not in known:
+                    known[key, point] = _ends(profile, subject, request, point, combine)
+                lines.append(known[key, point] if back is None else back(known[key, point]))
+                advance(1)
+    if np.isnan(lines).any():
+        warn(UNFOLLOWED)
     return np.array(lines)
 
 

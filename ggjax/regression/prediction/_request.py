@@ -103,6 +103,19 @@ class Request:
         return np.log1p(-points[None])
 
 
+def whole_number(name: str, value: Any, least: int = 1) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def read_span(model: Model, name: str, value: Any) -> float:
+    times = read_points(model, name, value)
+    if len(times) != 1 or not 0 < times[0] < math.inf:
+        raise ValueError(f"{name} must be one positive time, not {value!r}")
+    return float(times[0])
+
+
 def check_count(name: str, count: int, width: int, of: str) -> None:
     """Refuse so many draws or replicates, each of `width` numbers, as would fill the memory."""
     if count > (most := min(MAX_DRAWS, MAX_NUMBERS // max(width, 1))):

@@ -128,6 +128,19 @@ def test_profile_of_what_is_certain(small):
     assert ends(small[1].predict(ROW, "rmst", times=0, interval="profile")).tolist() == [0, 0]
 
 
+@pytest.mark.parametrize("time", [9.0, 10.0])
+def test_profile_of_a_quantity_with_a_greatest_value(time):
+    """An exponential's density at t is greatest at the rate 1/t, which the data allow."""
+    fit = ggjax.fit("t ~ 1", {"t": [5, 10, 15]}, "exponential")
+    rates = 0.1 * np.array(
+        [optimize.brentq(lambda r: 3 * (np.log(r) + 1 - r) + DROP, 1, end) for end in (1e-3, 9)]
+    )
+    wanted = (rates * np.exp(-rates * time)).min(), np.exp(-1) / time
+    assert_allclose(
+        ends(fit.predict(None, "density", times=time, interval="profile")), wanted, 1e-5
+    )
+
+
 def test_profile_of_what_underflows(weibull_fit):
     row, times = {"hormon": 0, "nodes": 3, "age": 50}, np.geomspace(2e5, 2e6, 6)
     table = weibull_fit.predict(row, "density", times=times, interval="profile")
@@ -228,9 +241,10 @@ def test_a_sandwich_widens_both_intervals_as_it_does_the_delta_methods(gbsg):
         np.ptp(ends(fit.predict({"nodes": 20}, "median", interval=each)))
         for each in ("delta", "draws", "profile")
     )
-    plain = ggjax.fit(fit.formula, gbsg, "weibull").predict({"nodes": 20}, "median")
-    assert delta > 1.25 * np.ptp(ends(plain))
+    plain = ggjax.fit(fit.formula, gbsg, "weibull")
+    assert delta > 1.25 * np.ptp(ends(plain.predict({"nodes": 20}, "median")))
     assert_allclose(others, delta, rtol=0.12)
+    assert_allclose(fit.profile_interval("mu:nodes"), plain.profile_interval("mu:nodes"))
 
 
 @pytest.mark.filterwarnings("ignore:Follow-up is too short")
