@@ -37,7 +37,9 @@ def coverage(readings: pd.DataFrame, months: int) -> pd.Series:
 
     first, end = start_day(block), start_day(block + months)
     inside = np.minimum(span, end - day)
-    own = (inside / (end - first)).mask(overall >= _SINGLE_READING * (end - first), span > 0)
+    own = (inside / (end - first)).mask(
+        overall >= _SINGLE_READING * (end - first), 1.0 * (span > 0)
+    )
     spilt = (span - inside) / (start_day(block + 2 * months) - end)
 
     blocks = _every_block(series, block, months)

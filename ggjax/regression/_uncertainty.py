@@ -23,6 +23,8 @@ from ggjax.regression.model._model import Model
 from ggjax.regression.model._slopes import Slopes, gains_from_falling
 
 _STRATA, _SCATTERED = 1000, 400
+# Chosen one by one for the least worst-case error with 1,000 points (Sloan and Reztsov 2002).
+_LATTICE = 1, 367, 281, 411, 107, 169, 487, 441, 377, 433, 349, 423
 _MOST_KEPT = 1 << 20  # numbers, of the last draws
 
 
@@ -35,14 +37,16 @@ def computing(model: Model) -> Iterator[None]:
 def standard_normals(count: int, size: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """What a seed draws for so many free coefficients, and for the rate of peaks.
 
-    The first thousand are a Latin hypercube, so that no coordinate's tails are thin by chance.
+    The first thousand are a shifted lattice in random order, which halves the error that chance
+    gives to an interval. Each is still standard normal, and independent of another seed's.
     """
     if not count:
         return np.zeros((0, size)), np.zeros(0)
     rng, quantile = np.random.default_rng(seed), statistics.NormalDist().inv_cdf
-    columns = []
-    for own in rng.spawn(size + 1):  # a column is the same however many follow it
-        chances = ((own.permutation(_STRATA) + own.random(_STRATA)) / _STRATA)[:count]
+    order, columns = rng.permutation(_STRATA), []
+    for i, own in enumerate(rng.spawn(size + 1)):  # a column is the same however many follow it
+        strata = order * _LATTICE[i - 1] if 0 < i <= len(_LATTICE) else own.permutation(_STRATA)
+        chances = (strata[:count] / _STRATA + own.random()) % 1
         first = list(map(quantile, chances.clip(1e-16, 1 - 1e-16).tolist()))
         columns.append(np.append(first, own.standard_normal(count - len(first))))
     return np.array(columns[1:]).reshape(size, count).T, columns[0]

@@ -45,7 +45,7 @@ class Likelihoods(NamedTuple):
     Attributes:
         expand: From (fits, points z) to the values, gradients and Hessians.
         model_of: One fit's model.
-        rows: How many rows each has.
+        rows: How many rows each has, and `events` the weight of those not right-censored.
         exact: False for a spline on its bound, whose likelihood is tilted to be level there.
     """
 
@@ -53,6 +53,7 @@ class Likelihoods(NamedTuple):
     expand: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
     model_of: Callable[[int], Model]
     rows: np.ndarray
+    events: np.ndarray
     exact: bool = True
 
     @classmethod
@@ -76,8 +77,9 @@ class Likelihoods(NamedTuple):
             parts = zip(*map(at, z), strict=True)
             return tuple(np.array(each) * surface.mean_weight for each in parts)
 
-        rows = np.array([model.counts.rows])
-        return cls(surface.steps[None], expand, lambda _: model, rows, pressed is None)
+        response, weights, *_ = model.observations
+        counts = np.array([model.counts.rows]), np.array([weights @ ~response.right_censored])
+        return cls(surface.steps[None], expand, lambda _: model, *counts, pressed is None)
 
 
 def held_at_boundary(model: Model, estimate: np.ndarray) -> np.ndarray:

@@ -19,6 +19,9 @@ _QUADRATIC = 0.1  # a change in curvature that moves the end of an interval by 0
 _WORTH_CHECKING, _STRAY = 1.1, 1.03
 _SHORTENED = 0.8  # where a tenth of the draws are cut to this, the ridges have missed a bend
 _MOST_CHECKED = 200_000  # rows; under 1,000 draws they take about ten seconds
+# At the truth the deviance exceeds its chi-squared law by a share of about coefficients / events
+# (Bartlett 1937), so z is widened to match. With a handful, that would multiply an end many times.
+_MOST_EXCESS = 0.06
 STRAYING = (
     "the draws of the coefficients could not be made to follow this likelihood, so intervals from "
     "them may be too narrow; use interval='profile', or fit_bayes"
@@ -40,6 +43,8 @@ class Sampler:
         self._chart = chart = Chart(estimates, likelihoods)
         self._count = len(estimates.roots)
         self._edges = np.isinf(estimates.coefficients[0, chart.order])
+        excess = np.minimum(len(chart.order) * chart.flatness / likelihoods.events, _MOST_EXCESS)
+        self._spread = chart.spread * np.sqrt(1 + excess)[:, None, None]
         wanted = self._to_follow()
         self._ridges = follow_ridges(chart.expand, wanted, chart.top, chart.pinned)
         pilots = _pilots(len(chart.order))
@@ -68,7 +73,7 @@ class Sampler:
     def _each(self, fits: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A line for each of the fits and the normals. A boundary's slopes and lower side are 0."""
         z = np.where(self._edges, normals.clip(0), normals * ~self._chart.pinned)
-        return fits.repeat(len(z)), (z @ self._chart.spread[fits]).reshape(-1, z.shape[1])
+        return fits.repeat(len(z)), (z @ self._spread[fits]).reshape(-1, z.shape[1])
 
     def _to_follow(self) -> np.ndarray:
         """The coordinates in which the curvature changes, or the worst, where walks are dear."""

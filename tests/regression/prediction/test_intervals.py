@@ -7,10 +7,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ggjax
+from ggjax.regression._uncertainty import standard_normals
 from tests.regression.peers import YEARS, area
 from tools.textbook_models import CASES, Case, row_loglik
 
 ENDS, DROP = ["lower", "upper"], stats.chi2.ppf(0.95, 1) / 2
+UNWIDENED = stats.chi2.cdf(2 * DROP / 1.06, 1)  # the level of draws that a 95% profile has
 ROW = {"x": 0.5, "arm": 1}
 
 
@@ -159,7 +161,7 @@ def test_six_failures_among_many():
     )
     found = fit.predict(None, "quantile", probs=0.1, interval="profile")
     assert_allclose(np.log(ends(found)), wanted, atol=1e-5)
-    drawn = np.log(ends(fit.predict(None, "quantile", probs=0.1)))
+    drawn = np.log(ends(fit.predict(None, "quantile", probs=0.1, level=UNWIDENED)))
     assert_allclose(drawn, wanted, atol=0.04 * np.ptp(wanted))
 
 
@@ -177,9 +179,17 @@ def test_the_deviance_of_the_draws_is_chi_squared(small):
     rows, fit = small
     draws, loglik = fit.coefficient_draws(), weibull_loglik(rows)
     deviances = [2 * (fit.loglik - loglik(theta)) for theta in draws.to_dict("records")]
-    assert stats.kstest(deviances, stats.chi2(3).cdf).pvalue > 0.05
+    assert stats.kstest(deviances, stats.chi2(3, scale=1.06).cdf).pvalue > 0.05
     assert fit.coefficient_draws(7).equals(draws.head(7))
     assert abs(np.corrcoef(draws["mu:x"], fit.coefficient_draws(seed=1)["mu:x"])[0, 1]) < 0.1
+
+
+def test_no_direction_of_the_draws_is_thin_by_chance():
+    """Independent draws would miss the width by 3% in root mean square."""
+    directions = stats.ortho_group.rvs(3, 20, random_state=0).reshape(-1, 3).T
+    along = np.hstack([standard_normals(1000, 3, seed)[0] @ directions for seed in range(5)])
+    widths = np.ptp(np.quantile(along, [0.025, 0.975], axis=0), axis=0)
+    assert np.sqrt(np.mean((widths / (2 * stats.norm.ppf(0.975)) - 1) ** 2)) < 0.016
 
 
 def test_every_draw_of_a_gev_holds_the_data():

@@ -28,6 +28,7 @@ def group_sampler(
         return value * weight, gradient * weight[:, None], hessian * weight[:, None, None]
 
     rows, runs = pool.runs.rows_of(members), Runs.of(pool.runs.sizes[members])
-    means, counts = event_means(model, rows, runs), runs.total(model.weights[rows] > 0)
-    likelihoods = Likelihoods(steps, expand, lambda fit: pool.model_of(members[fit]), counts)
+    means, weights = event_means(model, rows, runs), model.weights[rows]
+    counts = runs.total(weights > 0), runs.total(weights * ~model.response.right_censored[rows])
+    likelihoods = Likelihoods(steps, expand, lambda fit: pool.model_of(members[fit]), *counts)
     return Sampler(Estimates(model, coefficients, roots, means, robust), likelihoods)
