@@ -96,7 +96,7 @@ def test_contrast_pairs_the_draws(gbsg, weibull_fit):
 
     gain = rmst(1) - rmst(0)
     assert table.estimate[0] == pytest.approx(gain[0])
-    assert_allclose(table.iloc[0, -2:], np.quantile(gain[1:], [0.025, 0.975]), rtol=0.1)
+    assert_allclose(table.iloc[0, -2:], np.sort(gain[1:])[[3, 98]])  # the nearest of the 101
     with pytest.raises(ValueError, match="did you mean 'hormon'"):
         weibull_fit.contrast({"hormone": 1}, {"hormon": 0}, "mean")
 
