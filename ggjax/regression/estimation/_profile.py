@@ -91,7 +91,7 @@ class Profile:
         if not se > 0:
             return around[[0, 0]]
         ends = np.array([-np.inf, np.inf])
-        for i in np.flatnonzero(ends != around[0]):  # an infinite estimate is one of the ends
+        for i in np.flatnonzero(ends != around[0]).tolist():  # an infinite estimate is one end
             ends[i] = _Path(self, at, origins[i], se, straight, opens).end(2 * i - 1)
         return ends
 
