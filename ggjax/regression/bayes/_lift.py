@@ -36,8 +36,7 @@ class Lift(NamedTuple):
     @classmethod
     def of(cls, slopes: Slopes) -> "Lift":
         """One that has no direction yet, and so only refuses."""
-        ends, middles = slopes.control_points(_SPLITS)
-        planes = np.vstack([ends[:1], middles, ends[-1:]]).T  # the other ends lie between these
+        planes = slopes.lower_bounds(_SPLITS).T
         rates = np.zeros((len(slopes.design), planes.shape[1]))
         return cls(slopes.design, slopes.offset, planes, np.zeros(slopes.design.shape[2]), rates)
 

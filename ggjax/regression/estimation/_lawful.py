@@ -14,8 +14,7 @@ def made_to_rise(slopes: Slopes, draws: np.ndarray, root: np.ndarray) -> np.ndar
 
     The true curve rises, and those that do are a convex set, so no draw is moved away from it.
     """
-    ends, middles = slopes.control_points(_SPLITS)
-    weights = np.vstack([ends[:1], middles, ends[-1:]])  # the other ends lie between these
+    weights = slopes.lower_bounds(_SPLITS)
     planes = (weights @ slopes.design).reshape(-1, draws.shape[1])
     floor = _LEAST - (slopes.offset @ weights.T).ravel()
     normals = planes @ root

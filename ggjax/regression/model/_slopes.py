@@ -58,6 +58,11 @@ class Slopes(NamedTuple):
         ends = self.weights(y)
         return ends, 2 * self.weights((y[1:] + y[:-1]) / 2) - (ends[1:] + ends[:-1]) / 2
 
+    def lower_bounds(self, splits: int) -> np.ndarray:
+        """The `control_points` that can be the least, since each inner end lies between two."""
+        ends, middles = self.control_points(splits)
+        return np.vstack([ends[:1], middles, ends[-1:]])
+
 
 def gains_from_falling(model: Model) -> bool:
     """Whether the likelihood pays a curve for not being a law.
