@@ -54,8 +54,8 @@ if TYPE_CHECKING:
         kaplan_meier,
         lr_test,
     )
-    from ggjax.regression._bayes_fit import BayesFit
     from ggjax.regression._fit_bayes import fit_bayes
+    from ggjax.regression.results._bayes_fit import BayesFit
     from ggjax.tables import read_table
 
 __version__ = "0.1.0"
@@ -149,7 +149,7 @@ _HOMES = {
         "kaplan_meier",
         "lr_test",
     ),
-    "regression._bayes_fit": ("BayesFit",),
+    "regression.results._bayes_fit": ("BayesFit",),
     "regression._fit_bayes": ("fit_bayes",),
     "tables": ("read_table",),
 }

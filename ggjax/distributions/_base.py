@@ -20,7 +20,7 @@ from numpyro.util import not_jax_tracer
 from ggjax.distributions import _numpyro
 from ggjax.distributions._batching import register_batching
 from ggjax.distributions._support import joint
-from ggjax.families._arrays import Numbers, as_array
+from ggjax.families.calling._arrays import Numbers, as_array
 
 
 def concrete(value: Any) -> Any:

@@ -17,7 +17,7 @@ from ggjax.distributions._numpyro import NamesImpossibleRows, validates
 from ggjax.distributions._support import joint, observed_only
 from ggjax.distributions._truncated import Truncated
 from ggjax.distributions._wrapper import Wrapper, both, first_where
-from ggjax.families._arrays import Numbers, as_array
+from ggjax.families.calling._arrays import Numbers, as_array
 
 _BAD_RATE = "background must be a finite rate of 0 or more, which fails{}"
 _NOT_WITH_INTERVALS = (

@@ -16,9 +16,9 @@ from ggjax.distributions._base import single
 from ggjax.distributions._log_time import OfLogTime
 from ggjax.distributions._structure import Structure
 from ggjax.distributions._support import Between
-from ggjax.families._arrays import Numbers
-from ggjax.families._builders import mixture_cure, nonmixture_cure
-from ggjax.families._law import Function, Law
+from ggjax.families.building._builders import mixture_cure, nonmixture_cure
+from ggjax.families.building._law import Function, Law
+from ggjax.families.calling._arrays import Numbers
 from ggjax.special._elementary import by_precision
 
 _INF = float("inf")

@@ -16,8 +16,8 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from ggjax._compiled import compiled
-from ggjax.families._blocks import MOST_IN_SMALL_BLOCKS
-from ggjax.families._eager import is_ordinary
+from ggjax.families.calling._blocks import MOST_IN_SMALL_BLOCKS
+from ggjax.families.calling._eager import is_ordinary
 from ggjax.special._autodiff import value_and_partials
 
 Rows = Callable[[Any, Any, tuple[int, ...]], Array]

@@ -15,9 +15,10 @@ from ggjax.distributions._log_time import gompertz_form
 from ggjax.distributions._standardised import Standardised
 from ggjax.distributions._tails import CdfTails, ExactTails, MixtureTails, Tails, TruncatedTails
 from ggjax.distributions._transformed import FoldedTails, mapped, monotone_steps
-from ggjax.families import _standard, gev
-from ggjax.families._arrays import Numbers
-from ggjax.families._closed_forms import LOGISTIC, NORMAL
+from ggjax.families import gev
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.laws import _standard
+from ggjax.families.laws._closed_forms import LOGISTIC, NORMAL
 
 
 def _gengamma(*parameters: Numbers) -> Standardised:

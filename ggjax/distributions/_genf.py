@@ -9,8 +9,9 @@ from numpyro.distributions import constraints
 
 from ggjax.distributions._base import LifetimeLaw
 from ggjax.distributions._standardised import Standardised
-from ggjax.families import _standard, conversions, genf
-from ggjax.families._arrays import Numbers
+from ggjax.families import conversions, genf
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.laws import _standard
 
 
 class GeneralizedF(LifetimeLaw):

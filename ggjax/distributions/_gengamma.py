@@ -11,9 +11,10 @@ from numpyro.distributions import constraints
 
 from ggjax.distributions._base import LifetimeLaw, concrete
 from ggjax.distributions._standardised import Standardised
-from ggjax.families import _standard, conversions, gengamma, stacy
-from ggjax.families._arrays import Numbers
-from ggjax.families._coefficient_table import read_coefficients
+from ggjax.families import conversions, gengamma, stacy
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.conversion._coefficient_table import read_coefficients
+from ggjax.families.laws import _standard
 
 _from_stacy = jax.jit(conversions.from_stacy.unbroadcast)  # type: ignore[attr-defined]
 

@@ -12,7 +12,7 @@ from ggjax.distributions._base import Law
 from ggjax.distributions._standardised import Standardised
 from ggjax.distributions._support import GEVSupport
 from ggjax.families import conversions, gev
-from ggjax.families._arrays import Numbers
+from ggjax.families.calling._arrays import Numbers
 
 
 class ExtremeLaw(Law):

@@ -9,7 +9,7 @@ from numpyro.distributions import constraints
 from ggjax.distributions._base import LifetimeLaw
 from ggjax.distributions._log_time import OfLogTime, gompertz_form
 from ggjax.families import conversions, gompertz
-from ggjax.families._arrays import Numbers
+from ggjax.families.calling._arrays import Numbers
 
 
 class Gompertz(LifetimeLaw):

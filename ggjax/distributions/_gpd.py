@@ -9,7 +9,7 @@ from ggjax.distributions._gev import ExtremeLaw
 from ggjax.distributions._standardised import Standardised
 from ggjax.distributions._support import GEVSupport
 from ggjax.families import conversions, gpd
-from ggjax.families._arrays import Numbers
+from ggjax.families.calling._arrays import Numbers
 
 
 class GeneralizedPareto(ExtremeLaw):

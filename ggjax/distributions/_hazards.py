@@ -15,11 +15,11 @@ from ggjax.distributions._base import single
 from ggjax.distributions._log_time import OfLogTime
 from ggjax.distributions._structure import Structure
 from ggjax.distributions._support import Between
-from ggjax.families import _defaults
-from ggjax.families._arrays import Numbers
-from ggjax.families._builders import general_hazard
-from ggjax.families._closed_forms import log_cumhazard_at, log_failed
-from ggjax.families._law import Law
+from ggjax.families.building import _defaults
+from ggjax.families.building._builders import general_hazard
+from ggjax.families.building._law import Law
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.laws._closed_forms import log_cumhazard_at, log_failed
 from ggjax.special._elementary import exp
 
 

@@ -7,7 +7,7 @@ from numpyro.distributions import kl_divergence
 
 from ggjax.distributions._base import Law
 from ggjax.distributions._gengamma import GeneralizedGamma, StacyGamma
-from ggjax.families._gengamma_kl import divergence
+from ggjax.families.laws._gengamma_kl import divergence
 
 
 def _between_gengammas(p: Law, q: Law) -> Array:

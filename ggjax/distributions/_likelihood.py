@@ -19,7 +19,7 @@ from ggjax.distributions._first_gradient import with_quick_gradient
 from ggjax.distributions._foreign import form_of, has_form, origin_of, tails_of
 from ggjax.distributions._rows import Rows, choose, on_rows, sharded, stack
 from ggjax.distributions._tails import log_ratio
-from ggjax.families._builders import log_sum
+from ggjax.families.building._builders import log_sum
 
 
 class Columns(NamedTuple):

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ggjax.distributions._standardised import Standardised
-from ggjax.families import _defaults
-from ggjax.families._arrays import Numbers, promote
-from ggjax.families._builders import by_side, location_scale
-from ggjax.families._gompertz import GOMPERTZ
-from ggjax.families._law import Law
-from ggjax.families._lifetime import checked
-from ggjax.families._standard import StandardLaw
+from ggjax.families.building import _defaults
+from ggjax.families.building._builders import by_side, location_scale
+from ggjax.families.building._law import Law
+from ggjax.families.building._lifetime import checked
+from ggjax.families.calling._arrays import Numbers, promote
+from ggjax.families.laws._gompertz import GOMPERTZ
+from ggjax.families.laws._standard import StandardLaw
 from ggjax.special._elementary import exp, log, log1p
 from ggjax.special._stable import log1mexp
 

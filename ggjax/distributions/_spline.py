@@ -13,9 +13,10 @@ from numpyro.distributions import constraints
 
 from ggjax.distributions._base import LifetimeLaw, concrete, is_known, single
 from ggjax.distributions._log_time import OfLogTime
-from ggjax.families import _integrated_laws, spline
-from ggjax.families._arrays import Numbers, as_array, promote
-from ggjax.families._royston_parmar import SCALES, Scale, spline_law
+from ggjax.families import spline
+from ggjax.families.calling._arrays import Numbers, as_array, promote
+from ggjax.families.laws import _integrated_laws
+from ggjax.families.laws._royston_parmar import SCALES, Scale, spline_law
 
 
 def _columns(vectors: Any) -> tuple[Any, ...]:

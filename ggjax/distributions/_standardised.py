@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ggjax.families._arrays import Numbers, promote
-from ggjax.families._parameters import checked_together
-from ggjax.families._standard import StandardLaw
+from ggjax.families.calling._arrays import Numbers, promote
+from ggjax.families.calling._parameters import checked_together
+from ggjax.families.laws._standard import StandardLaw
 from ggjax.special._elementary import log, log1p
 from ggjax.special._interval import log_interval
 

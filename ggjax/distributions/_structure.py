@@ -14,8 +14,8 @@ from ggjax.distributions._log_time import OfLogTime, from_form, from_tails
 from ggjax.distributions._support import Between
 from ggjax.distributions._tails import ExactTails, Tails, or_centre
 from ggjax.distributions._wrapper import Derived
-from ggjax.families._arrays import Numbers, as_array
-from ggjax.families._law import Law
+from ggjax.families.building._law import Law
+from ggjax.families.calling._arrays import Numbers, as_array
 
 
 class _StructureTails(ExactTails):

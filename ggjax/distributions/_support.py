@@ -13,8 +13,8 @@ from numpyro.distributions import constraints, transforms
 from numpyro.distributions.transforms import biject_to
 
 from ggjax.families import gev
-from ggjax.families._arrays import Numbers, promote
-from ggjax.families._gev_standard import from_gumbel_variate, gumbel_variate
+from ggjax.families.calling._arrays import Numbers, promote
+from ggjax.families.laws._gev_standard import from_gumbel_variate, gumbel_variate
 
 
 class _FieldsAsLeaves:

@@ -11,8 +11,8 @@ from jax import Array
 
 from ggjax.distributions._base import TailDistribution, concrete, is_known
 from ggjax.distributions._support import Between, as_between
-from ggjax.families._arrays import Numbers, promote
-from ggjax.families._builders import log_sum
+from ggjax.families.building._builders import log_sum
+from ggjax.families.calling._arrays import Numbers, promote
 from ggjax.special._elementary import by_precision
 from ggjax.special._stable import log1mexp
 

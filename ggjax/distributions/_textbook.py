@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ggjax.families._arrays import Numbers
-from ggjax.families._builders import by_side
-from ggjax.families._closed_forms import SMALLEST_EXTREME, log_failed
-from ggjax.families._standard import GENF, StandardLaw
+from ggjax.families.building._builders import by_side
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.laws._closed_forms import SMALLEST_EXTREME, log_failed
+from ggjax.families.laws._standard import GENF, StandardLaw
 from ggjax.special._elementary import exp
 from ggjax.special._stable import LOG_2, log1mexp
 

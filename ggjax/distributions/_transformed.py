@@ -12,8 +12,8 @@ from numpyro.distributions import transforms
 from ggjax.distributions._base import concrete, is_known
 from ggjax.distributions._support import Between, as_between
 from ggjax.distributions._tails import CdfTails, Tails, kept_inside, or_centre
-from ggjax.families._arrays import Numbers, promote
-from ggjax.families._builders import log_sum
+from ggjax.families.building._builders import log_sum
+from ggjax.families.calling._arrays import Numbers, promote
 
 
 def monotone_steps(chain: Sequence[transforms.Transform]) -> list[transforms.Transform] | None:

@@ -11,7 +11,7 @@ from ggjax.distributions._base import concrete
 from ggjax.distributions._foreign import tails_of, unexpanded
 from ggjax.distributions._tails import TruncatedTails
 from ggjax.distributions._wrapper import Derived, first_where
-from ggjax.families._arrays import Numbers, as_array
+from ggjax.families.calling._arrays import Numbers, as_array
 
 
 class Truncated(Derived):

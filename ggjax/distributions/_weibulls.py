@@ -10,9 +10,9 @@ from numpyro.distributions import constraints
 from ggjax.distributions._base import LifetimeLaw
 from ggjax.distributions._standardised import Standardised
 from ggjax.families import conversions, expweibull, pgw
-from ggjax.families._arrays import Numbers
-from ggjax.families._flexible_weibull import EXPWEIBULL, PGW
-from ggjax.families._standard import StandardLaw
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.laws._flexible_weibull import EXPWEIBULL, PGW
+from ggjax.families.laws._standard import StandardLaw
 
 
 class _FlexibleWeibull(LifetimeLaw):

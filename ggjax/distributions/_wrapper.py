@@ -15,7 +15,7 @@ from ggjax.distributions._numpyro import mask_of, reshaped
 from ggjax.distributions._support import joint, observed_only
 from ggjax.distributions._tails import Tails, or_centre
 from ggjax.distributions._transformed import monotone_steps
-from ggjax.families._arrays import Numbers, as_array
+from ggjax.families.calling._arrays import Numbers, as_array
 
 
 def both(first: Any, second: Any) -> Any:

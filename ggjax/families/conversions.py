@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ggjax.families._arrays import Numbers
-from ggjax.families._coefficient_table import from_coefficients
-from ggjax.families._conversion_rules import (
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.conversion._coefficient_table import from_coefficients
+from ggjax.families.conversion._conversion_rules import (
     GEV,
     FlexsurvOrig,
     Gamlss,
@@ -24,7 +24,7 @@ from ggjax.families._conversion_rules import (
     positive,
     refuse,
 )
-from ggjax.families._law_conversions import (
+from ggjax.families.conversion._law_conversions import (
     expweibull_from_rubio,
     expweibull_from_scipy,
     expweibull_to_rubio,

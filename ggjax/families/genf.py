@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from ggjax.families._arrays import Numbers, elementwise
-from ggjax.families._prentice_f import PrenticeF
+from ggjax.families.calling._arrays import Numbers, elementwise
+from ggjax.families.laws._prentice_f import PrenticeF
 from ggjax.special._elementary import exp
 
 __all__ = [

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from ggjax.families._arrays import Numbers, elementwise
-from ggjax.families._prentice import Method, Prentice
+from ggjax.families.calling._arrays import Numbers, elementwise
 from ggjax.families.hazard_shape import HazardShape, hazard_shape
+from ggjax.families.laws._prentice import Method, Prentice
 from ggjax.special._elementary import exp
 
 __all__ = [

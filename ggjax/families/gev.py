@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.families import _gev_moments as _moments
-from ggjax.families import _gev_standard as _standard
-from ggjax.families._arrays import Numbers, elementwise
-from ggjax.families._gev_standard import STANDARD as STANDARD
-from ggjax.families._parameters import checked_together
+from ggjax.families.calling._arrays import Numbers, elementwise
+from ggjax.families.calling._parameters import checked_together
+from ggjax.families.laws import _gev_moments as _moments
+from ggjax.families.laws import _gev_standard as _standard
+from ggjax.families.laws._gev_standard import STANDARD as STANDARD
 from ggjax.special._elementary import exp, log, log1p
 
 __all__ = [

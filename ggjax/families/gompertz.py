@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from ggjax.families._arrays import Numbers, elementwise
-from ggjax.families._integrated_laws import Gompertz
+from ggjax.families.calling._arrays import Numbers, elementwise
 from ggjax.families.hazard_shape import HazardShape, _classified
+from ggjax.families.laws._integrated_laws import Gompertz
 from ggjax.special._elementary import exp
 
 __all__ = [

@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ggjax.families import _gpd_standard as _standard
-from ggjax.families._arrays import Numbers, elementwise
-from ggjax.families._gpd_standard import STANDARD as STANDARD
+from ggjax.families.calling._arrays import Numbers, elementwise
 
 # The law's cumulative hazard is the GEV's Gumbel variate, so the two share their maps to x.
 from ggjax.families.gev import _at, _checked, _from_variate
+from ggjax.families.laws import _gpd_standard as _standard
+from ggjax.families.laws._gpd_standard import STANDARD as STANDARD
 from ggjax.special._elementary import exp, log, log1p
 from ggjax.special._stable import LOG_2
 

@@ -8,7 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ggjax.families._arrays import Numbers, elementwise
+from ggjax.families.calling._arrays import Numbers, elementwise
 
 __all__ = ["HazardShape", "hazard_shape"]
 

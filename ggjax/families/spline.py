@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from ggjax.families._arrays import Numbers
-from ggjax.families._integrated_laws import RoystonParmar
-from ggjax.families._royston_parmar import Scale
-from ggjax.families._spline_arguments import unstacking
+from ggjax.families.calling._arrays import Numbers
+from ggjax.families.calling._spline_arguments import unstacking
+from ggjax.families.laws._integrated_laws import RoystonParmar
+from ggjax.families.laws._royston_parmar import Scale
 from ggjax.special._elementary import exp
 
 __all__ = [

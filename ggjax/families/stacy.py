@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from ggjax.families._arrays import Numbers, elementwise
-from ggjax.families._prentice import Method, Stacy
+from ggjax.families.calling._arrays import Numbers, elementwise
+from ggjax.families.laws._prentice import Method, Stacy
 from ggjax.special._elementary import exp
 
 __all__ = [

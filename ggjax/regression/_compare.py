@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._fit import Fit, fit
+from ggjax.regression._fit import fit
 from ggjax.regression._nesting import boundaries_between
 from ggjax.regression.design._messages import collected, warn
 from ggjax.regression.design._table import as_table
 from ggjax.regression.model._families import FAMILIES, USUAL, declared
 from ggjax.regression.model._family import Family, Unsuited
 from ggjax.regression.model._spline import Spline
+from ggjax.regression.results._fit import Fit
 
 _LISTS: dict[str, list[Any]] = {
     "standard": ["exponential", "weibull", "gompertz", "lognormal", "loglogistic", "gengamma"],
@@ -55,12 +56,12 @@ def lr_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     df, statistic = larger.df - smaller.df, 2 * (larger.loglik - smaller.loglik)
     if not df:
         raise ValueError("the fits have as many parameters as each other; compare their AIC")
-    edges = boundaries_between(smaller._model, smaller._point(), larger._model)
+    edges = boundaries_between(smaller._spec, smaller._point(), larger._spec)
     if statistic < -1e-5:
         raise ValueError("the larger model fits worse, so its search missed the highest maximum")
     statistic = statistic if statistic > 1e-8 else 0.0
     for edge in edges:
-        if not larger._model.designs[larger._model.family.position(edge.parameter)].constant:
+        if not larger._spec.designs[larger._spec.family.position(edge.parameter)].constant:
             raise ValueError(
                 f"covariates on {edge.parameter} have no effect at {edge.at}, so this test has no "
                 "known law"
@@ -83,7 +84,7 @@ def _check_comparable(fits: Sequence[Fit]) -> None:
         raise ValueError(
             f"the fits are not of the same responses, weights and external counts (rows: {sizes})"
         )
-    if not _alike([each._model.observations.expected for each in fits]):
+    if not _alike([each._spec.observations.expected for each in fits]):
         raise ValueError(
             "the fits differ in their background mortality, whose constant part the "
             "log-likelihood leaves out, so they cannot be compared"
@@ -99,7 +100,7 @@ def _alike(arrays: list[Any]) -> bool:
 
 
 def _observations(fitted: Fit) -> np.ndarray:
-    response, weights, *_ = fitted._model.observations
+    response, weights, *_ = fitted._spec.observations
     values = np.array([*response[:3], weights])
     return np.where(values == response.origin, 0, values)
 
@@ -138,7 +139,7 @@ def compare(
     if isinstance(formula, Mapping):
         return ranking(list(formula.items()))
     _check_comparable(formula)
-    return ranking([(_label(each._model.family), each) for each in formula])
+    return ranking([(_label(each._spec.family), each) for each in formula])
 
 
 def ranking(labelled: Sequence[tuple[str, Fit]]) -> pd.DataFrame:
@@ -153,7 +154,7 @@ def ranking(labelled: Sequence[tuple[str, Fit]]) -> pd.DataFrame:
         table["formula"] = [each.formula for each in fits]
     table = table.sort_values(["converged", "aic"], ascending=[False, True])
     k, delta = table["parameters"], table["aic"] - table["aic"].iloc[0]
-    spare = (fits[0]._model.counts.weight - k - 1).clip(lower=0)
+    spare = (fits[0]._spec.counts.weight - k - 1).clip(lower=0)
     odds = np.exp(-delta.where(table["converged"]) / 2)
     aicc = table["aic"] + 2 * k * (k + 1) / spare
     return table.assign(delta_aic=delta, aicc=aicc, weight=odds / odds.sum())

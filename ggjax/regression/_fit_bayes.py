@@ -8,7 +8,6 @@ from typing import Any
 import jax
 from tqdm import tqdm
 
-from ggjax.regression._bayes_fit import BayesFit
 from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._mode import rough_target
 from ggjax.regression.bayes._nuts import Settings, run_chains
@@ -16,7 +15,8 @@ from ggjax.regression.bayes._priors import make_priors
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.estimation._identification import refuse_unidentified
-from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._build import Wanted, build_spec
+from ggjax.regression.results._bayes_fit import BayesFit
 
 _MOST_STEPS = 128_000_000
 _Report = Callable[[int, int], None]
@@ -87,22 +87,22 @@ def fit_bayes(
     Warns:
         FitWarning: On dropped rows, divergences, a high r_hat or a low effective sample size.
     """
-    wanted = Specification.among(locals())
+    wanted = Wanted.among(locals())
     settings = _checked(Settings(draws, warmup, chains, seed, target_accept))
     if frailty is not None:
         if external is not None:
             raise ValueError("frailty= does not go with external=, whose people have no groups")
         data, frailty = with_column(as_table(data), "frailty", frailty)
-    model = build_model(wanted, data, [] if frailty is None else [frailty], mesh)
-    groups = None if frailty is None else Groups.of(model, frailty)
+    spec = build_spec(wanted, data, [] if frailty is None else [frailty], mesh)
+    groups = None if frailty is None else Groups.of(spec, frailty)
     with jax.enable_x64(True):
-        refuse_unidentified(model, mesh)
-        start = model.family.start(model)
-        all_priors = make_priors(model, start, priors, groups is not None)
-        target = rough_target(model, start, all_priors, groups, mesh)
+        refuse_unidentified(spec, mesh)
+        start = spec.family.search.start(spec)
+        all_priors = make_priors(spec, start, priors, groups is not None)
+        target = rough_target(spec, start, all_priors, groups, mesh)
         with _reporter(progress_bar, settings) as report:
             samples = run_chains(target, settings, report)
-    result = BayesFit(model, all_priors, groups, samples, settings.warmup)
+    result = BayesFit(spec, all_priors, groups, samples, settings.warmup)
     for note in result.notes:
         warn(note)
     return result

@@ -8,11 +8,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._each_group import WORTH_A_BATCH, Outcome, first_success, warn_of
-from ggjax.regression._fit import Fit, fit_model
-from ggjax.regression._fits import Fits
+from ggjax.regression._fit import fit_spec
 from ggjax.regression._method import Method
-from ggjax.regression._results import Results
 from ggjax.regression.design._formula import columns_named, has_dot, quote_dotted, split
 from ggjax.regression.design._grouping import Grouped, group_named, places_among
 from ggjax.regression.design._messages import collected, listed, warn
@@ -24,9 +21,13 @@ from ggjax.regression.design._series import SeriesCaution
 from ggjax.regression.design._table import as_table, header, with_column
 from ggjax.regression.estimation.batch._search import can_batch, find_maxima
 from ggjax.regression.model._background import is_life_table
-from ggjax.regression.model._build import TABLE_WORK, Specification
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._build import TABLE_WORK, Wanted
 from ggjax.regression.model._pool import Pool, build_pool, can_pool
+from ggjax.regression.model._spec import Spec
+from ggjax.regression.results._by_group import Results
+from ggjax.regression.results._each_group import WORTH_A_BATCH, Outcome, first_success, warn_of
+from ggjax.regression.results._fit import Fit
+from ggjax.regression.results._fits import Fits
 
 _Remarks = dict[str, dict[int, str]]  # by what is said of them all, the words for each group
 
@@ -81,7 +82,7 @@ def fit_many(
     Warns:
         FitWarning: Once each for the groups that fail, those with cautions, and dropped rows.
     """
-    wanted = Specification.among(locals())
+    wanted = Wanted.among(locals())
     if Processes.of(mesh).several:
         raise ValueError("mesh= must hold this process's devices; give each process its own groups")
     with TABLE_WORK:
@@ -97,7 +98,7 @@ def fit_many(
             else:
                 warn(caution)
         pool, how = results.pool, job.method
-        if pool and len(pool.members) >= WORTH_A_BATCH and can_batch(pool.model):
+        if pool and len(pool.members) >= WORTH_A_BATCH and can_batch(pool.spec):
             results.add_batch(find_maxima(pool, how.robust, how.cluster, mesh, advance))
         for group in np.flatnonzero(~results.converged).tolist():
             fitted, cautions, error = Outcome.of(job.fit, group)
@@ -137,9 +138,7 @@ def _column_names(by: Any) -> list[str]:
 class _Job:
     """The arguments, with each that has a value a row made a column, to split with the rows."""
 
-    def __init__(
-        self, wanted: Specification, table: pd.DataFrame, by: list[str], method: Method
-    ) -> None:
+    def __init__(self, wanted: Wanted, table: pd.DataFrame, by: list[str], method: Method) -> None:
         table, weights = with_column(table, "weights", wanted.weights)
         table, cluster = with_column(table, "cluster", method.cluster)
         background = wanted.background
@@ -167,16 +166,16 @@ class _Job:
         named += [getattr(wanted.family, "years", "")]
         return [header(columns, name) for name in by if name not in named]
 
-    def example(self) -> Model | None:
+    def example(self) -> Spec | None:
         """Some group's model. A fault of the arguments, and not of any rows, is raised here."""
-        model, _, error = first_success(self._model, range(len(self.grouped.keys)))
+        spec, _, error = first_success(self._spec, range(len(self.grouped.keys)))
         if error is not None:
-            whole = Outcome.of(self.method.model, self.wanted, self.grouped.table)
+            whole = Outcome.of(self.method.spec, self.wanted, self.grouped.table)
             if str(whole.error) == str(error):
                 raise error
-        return model
+        return spec
 
-    def pool(self, example: Model) -> Pool | None:
+    def pool(self, example: Spec) -> Pool | None:
         with TABLE_WORK:
             plain = self._external is None and self.method.name == "mle"
             if not (plain and can_pool(example, self.grouped.table)):
@@ -185,23 +184,23 @@ class _Job:
             return build_pool(self.wanted, example, self.grouped, how.columns, how.sandwich)
 
     def fit(self, group: int) -> Fit:
-        return fit_model(self._model(group), self.method)
+        return fit_spec(self._spec(group), self.method)
 
-    def _model(self, group: int) -> Model:
+    def _spec(self, group: int) -> Spec:
         wanted = self.wanted
         if self._external is not None:
             wanted = dataclasses.replace(wanted, external=self._external.get(group))
-        model = self.method.model(wanted, self.grouped.rows(group))
+        spec = self.method.spec(wanted, self.grouped.rows(group))
         if self._event is not None:
             # Alone, a group's codes might be read the other way.
-            has_twos = (Rows(model.data)[self._event] == 2).any()
+            has_twos = (Rows(spec.data)[self._event] == 2).any()
             if has_twos and self._happened == 1:
                 raise ValueError(f"{self._event!r} holds 2, where other groups' events are 0/1")
             if not has_twos and self._happened == 2:
                 raise ValueError(
                     f"there are no events: {self._event!r} is coded 1/2, and is never 2"
                 )
-        return model
+        return spec
 
 
 def _event_coding(formula: str, table: pd.DataFrame) -> tuple[str | None, int]:

@@ -8,11 +8,11 @@ from ggjax.regression.design._response import ResponseFormula
 from ggjax.regression.estimation._l_moments import l_moment_estimates, refuse_unsuited
 from ggjax.regression.estimation._sandwich import sandwich_root
 from ggjax.regression.estimation._search import find_maximum
-from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._build import Wanted, build_spec
 from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Unsuited
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 METHODS = ("mle", "lmoments")
 
@@ -25,7 +25,7 @@ class Method(NamedTuple):
     cluster: Any = None
     mesh: Any = None
 
-    def check(self, wanted: Specification) -> None:
+    def check(self, wanted: Wanted) -> None:
         """Refuse the arguments that do not go together."""
         if not isinstance(self.name, str) or self.name not in METHODS:
             raise unknown("method", self.name, METHODS)
@@ -35,7 +35,7 @@ class Method(NamedTuple):
             )
         if self.name == "mle":
             return
-        if (family := declared(wanted.family)).l_moments is None:
+        if (family := declared(wanted.family)).search.l_moments is None:
             raise Unsuited(
                 "method='lmoments' is for the families 'gev', 'gumbel' and ggjax.Peaks, not "
                 f"{family.name!r}"
@@ -46,11 +46,11 @@ class Method(NamedTuple):
             advice = "; for xi = 0, use family='gumbel'" * (name == "fixed")
             raise ValueError(f"{name}= does not go with method='lmoments'{advice}")
 
-    def model(self, wanted: Specification, data: Any) -> Model:
-        model = build_model(wanted, data, self.columns, self.mesh, sandwich=self.sandwich)
+    def spec(self, wanted: Wanted, data: Any) -> Spec:
+        spec = build_spec(wanted, data, self.columns, self.mesh, sandwich=self.sandwich)
         if self.name == "lmoments":
-            refuse_unsuited(model)
-        return model
+            refuse_unsuited(spec)
+        return spec
 
     @property
     def columns(self) -> list[str]:
@@ -60,26 +60,26 @@ class Method(NamedTuple):
     def sandwich(self) -> Sandwich | None:
         return Sandwich(self.cluster) if self.robust or self.cluster is not None else None
 
-    def estimate(self, model: Model) -> dict[str, Any]:
+    def estimate(self, spec: Spec) -> dict[str, Any]:
         """The state of a `Fit`."""
         if self.name == "lmoments":
-            coefficients, root, notes = l_moment_estimates(model)
+            coefficients, root, notes = l_moment_estimates(spec)
             state = {"coefficients": coefficients, "root": root, "loglik": float("nan")}
             state |= {"converged": True, "message": "Fitted by L-moments.", "notes": notes}
             return state | {"errors": "the parametric bootstrap", "method": self.name}
-        _refuse_eventless(model)
-        maximum = find_maximum(model, self.mesh)
+        _refuse_eventless(spec)
+        maximum = find_maximum(spec, self.mesh)
         state = maximum._asdict() | {"errors": "the exact Hessian"}
         if self.sandwich is not None:
-            labels = None if self.cluster is None else model.data[self.cluster]
-            state["root"], state["errors"] = sandwich_root(model, maximum, labels)
+            labels = None if self.cluster is None else spec.data[self.cluster]
+            state["root"], state["errors"] = sandwich_root(spec, maximum, labels)
         return state
 
 
-def _refuse_eventless(model: Model) -> None:
-    observed = model.observations
-    if not model.processes.total(observed.weights @ ~observed.response.right_censored):
-        roles = ResponseFormula.parse(quote_dotted(split(model.formula)[0], model.data)).roles
+def _refuse_eventless(spec: Spec) -> None:
+    observed = spec.observations
+    if not spec.processes.total(observed.weights @ ~observed.response.right_censored):
+        roles = ResponseFormula.parse(quote_dotted(split(spec.formula)[0], spec.data)).roles
         source = next(roles[role] for role in ("event", "upper", "time") if role in roles)
         raise ValueError(
             f"there are no events: {source.text!r} marks every row as censored, so no maximum "

@@ -11,13 +11,14 @@ import numpy as np
 
 from ggjax.regression.model._coordinates import natural_steps
 from ggjax.regression.model._families import FAMILIES
-from ggjax.regression.model._family import Boundary, Family
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._family import Family
+from ggjax.regression.model._policy import Boundary
+from ggjax.regression.model._spec import Spec
 
 _MOST_ROWS = 20_000
 
 
-def boundaries_between(smaller: Model, estimate: np.ndarray, larger: Model) -> list[Boundary]:
+def boundaries_between(smaller: Spec, estimate: np.ndarray, larger: Spec) -> list[Boundary]:
     """The larger model's boundaries on which the smaller lies.
 
     Raises:
@@ -53,7 +54,9 @@ def boundaries_between(smaller: Model, estimate: np.ndarray, larger: Model) -> l
         wanted = dict(zip((each.name for each in large.parameters), baseline, strict=False))
         wanted |= {"cure": np.full(len(rows), -np.inf)} if large.structure.cure else {}
         wanted |= added
-        edges = [each for each in large.boundaries if np.isneginf(wanted[each.parameter]).all()]
+        edges = [
+            each for each in large.search.boundaries if np.isneginf(wanted[each.parameter]).all()
+        ]
         if _reproduces(larger, rows, wanted, edges):
             return edges
     raise ValueError(
@@ -62,12 +65,12 @@ def boundaries_between(smaller: Model, estimate: np.ndarray, larger: Model) -> l
     )
 
 
-def _telling_rows(models: Sequence[Model]) -> np.ndarray:
+def _telling_rows(models: Sequence[Spec]) -> np.ndarray:
     """All the rows in use, or of many, a spread of them and each column's extremes."""
     used = np.flatnonzero(models[0].weights > 0)
     if len(used) <= _MOST_ROWS:
         return used
-    arrays = [a for model in models for matrix in model.matrices for a in matrix if np.ndim(a)]
+    arrays = [a for spec in models for matrix in spec.matrices for a in matrix if np.ndim(a)]
     arrays = [array[used] for array in arrays if len(array) > 1]
     extremes = [
         np.ravel(find(array, axis=0)) for array in arrays for find in (np.argmin, np.argmax)
@@ -101,19 +104,19 @@ def _carried(source: Family, etas: Sequence[Any], target: Family) -> Iterator[li
 
 
 def _reproduces(
-    model: Model, rows: np.ndarray, wanted: dict[str, np.ndarray], edges: list[Boundary]
+    spec: Spec, rows: np.ndarray, wanted: dict[str, np.ndarray], edges: list[Boundary]
 ) -> bool:
-    family, base = model.family, model.family.base
-    steps, held = model.whitening, np.nan_to_num(model.fixed)
+    family, base = spec.family, spec.family.base
+    steps, held = spec.whitening, np.nan_to_num(spec.fixed)
     # For each parameter: what its free coefficients must add, beside the columns that they have.
     systems = {}
     for parameter, (X, offset), part in zip(
-        family.parameters, model.matrices, model.slices, strict=True
+        family.parameters, spec.matrices, spec.slices, strict=True
     ):
         if any(edge.parameter == parameter.name for edge in edges):
             if not (
-                model.free[part].all()
-                and model.intercept(family.position(parameter.name)) is not None
+                spec.free[part].all()
+                and spec.intercept(family.position(parameter.name)) is not None
             ):
                 return False
             continue

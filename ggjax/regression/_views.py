@@ -6,11 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._base import FittedModel
 from ggjax.regression._compare import fit_each, ranking
-from ggjax.regression._fit import Fit
-from ggjax.regression._kaplan_meier import product_limit_table
-from ggjax.regression._printing import Report
 from ggjax.regression.design._calendar import date_columns, days_of, step_of
 from ggjax.regression.design._codes import without_codes
 from ggjax.regression.design._formula import columns_named, has_dot, split
@@ -19,11 +15,15 @@ from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
 from ggjax.regression.design._table import as_table
 from ggjax.regression.model._background import is_life_table
-from ggjax.regression.model._build import Specification, series_of
+from ggjax.regression.model._build import Wanted, series_of
 from ggjax.regression.model._clusters import highest_of_clusters
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._spellings import advice
 from ggjax.regression.prediction._scenario import Draws, population_of
+from ggjax.regression.results._base import FittedModel
+from ggjax.regression.results._fit import Fit
+from ggjax.regression.results._kaplan_meier import product_limit_table
+from ggjax.regression.results._printing import Report
 
 __all__ = [
     "FittedModel",
@@ -85,21 +85,21 @@ class Traits(NamedTuple):
 def traits(fit: FittedModel) -> Traits:
     if not isinstance(fit, FittedModel):
         raise TypeError(f"Expected the result of fit or fit_bayes, not {type(fit).__name__}.")
-    model, family = fit._model, fit._model.family
-    table = model.background if is_life_table(model.background) else None
+    spec, family = fit._spec, fit._spec.family
+    table = spec.background if is_life_table(spec.background) else None
     frailty = fit._at_estimate().frailties is not None
     return Traits(
         lifetime=family.log_time,
         origin=family.origin,
-        excess=model.background is not None,
+        excess=spec.background is not None,
         life_table=table,
-        peak_rate=None if model.exceedances is None else model.exceedances.rate,
+        peak_rate=None if spec.exceedances is None else spec.exceedances.rate,
         knots=family.base.basis is not None,
         rows_differ=bool(fit.covariates) or frailty or table is not None,
         levels_off=family.law.law.log_cured is not None
         and (family.law.key is not None or bool(family.structure.cure)),
         shapes_known=family.like_gengamma is not None,
-        shapes_vary=family.like_gengamma is not None and family.shape_range is not None,
+        shapes_vary=family.like_gengamma is not None and family.search.shape_range is not None,
     )
 
 
@@ -120,7 +120,7 @@ def labelled(fits: Any) -> list[tuple[str, FittedModel]]:
         raise ValueError("There are no fits to compare.")
     if isinstance(fits, Mapping):
         return pairs
-    names = [each._model.family.title for each in fits]
+    names = [each._spec.family.title for each in fits]
     return [
         (name + f" ~ {split(each.formula)[1]}" * (names.count(name) > 1), each)
         for name, each in zip(names, fits, strict=True)
@@ -138,33 +138,33 @@ def covariance_root(fit: FittedModel) -> np.ndarray:
     else:
         draws = fit._uncertain_coefficients()
         root = (draws - draws.mean(axis=0)).T / np.sqrt(len(draws) - 1)
-    return np.where((fit._model.free & np.isfinite(fit._point()))[:, None], root, 0.0)
+    return np.where((fit._spec.free & np.isfinite(fit._point()))[:, None], root, 0.0)
 
 
 def in_order_of_response(fit: FittedModel, rows: pd.DataFrame) -> np.ndarray:
     """The rows' positions, from the one with the least response in prospect to the greatest."""
-    model = fit._model
-    if not model.family.log_time:
+    spec = fit._spec
+    if not spec.family.log_time:
         return np.argsort(fit.parameters(rows).iloc[:, 0].to_numpy(), kind="stable")
-    _, lower, upper, _ = model.response
+    _, lower, upper, _ = spec.response
     typical = np.median(np.where(upper < np.inf, upper, lower), keepdims=True)
     with np.errstate(all="ignore"):
-        alive = fit._laws(rows, is_life_table(model.background)).log_survival(typical)
+        alive = fit._laws(rows, is_life_table(spec.background)).log_survival(typical)
     return np.argsort(np.broadcast_to(alive[0, :, 0], len(rows)), kind="stable")
 
 
 def shape_covariates(fit: FittedModel) -> list[str]:
     """The columns on which the shape of the hazard depends."""
-    designs = fit._model.designs[1 : len(fit._model.family.base.parameters)]
+    designs = fit._spec.designs[1 : len(fit._spec.family.base.parameters)]
     return [name for design in designs for name in design.columns]
 
 
 def shape_draws(fit: FittedModel, row: pd.DataFrame, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Draws of the (sigma, Q) of a generalized gamma whose hazard has the shape of this row's."""
-    model, coefficients = fit._model, fit.coefficient_draws(count).to_numpy()
-    arguments = population_of(model, row, Draws(coefficients)).laws(slice(0, 1)).arguments
-    assert model.family.like_gengamma is not None
-    pair = model.family.like_gengamma(*arguments[: len(model.family.base.parameters)])
+    spec, coefficients = fit._spec, fit.coefficient_draws(count).to_numpy()
+    arguments = population_of(spec, row, Draws(coefficients)).laws(slice(0, 1)).arguments
+    assert spec.family.like_gengamma is not None
+    pair = spec.family.like_gengamma(*arguments[: len(spec.family.base.parameters)])
     sigma, Q = (np.broadcast_to(each, (len(coefficients), 1, 1)).ravel() for each in pair)
     return sigma, Q
 
@@ -179,7 +179,7 @@ def product_limit(response: pd.DataFrame) -> pd.DataFrame:
 def response_values(formula: str, data: pd.DataFrame, peaks: Any) -> pd.Series:
     """The left side of a formula in every row, or NaN; by date, if these `Peaks` name dates."""
     with collected():  # the fit has spoken of the missing rows
-        series = series_of(Specification(formula, peaks), ["1"], data, (), Processes())
+        series = series_of(Wanted(formula, peaks), ["1"], data, (), Processes())
     response, index = series.frame.response, None
     if not response.exact.all():
         raise ValueError("the plots for choosing a threshold cannot take censored values")

@@ -14,7 +14,7 @@ from ggjax.regression.bayes import _export
 from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._mode import rough_target, standardise
 from ggjax.regression.bayes._priors import make_priors
-from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._build import Wanted, build_spec
 from tests.regression.peers import mixed_censoring
 
 
@@ -74,7 +74,7 @@ def test_the_sampler_and_the_numpyro_model_have_one_posterior():
     """With every change of coordinates at once: bounds, centring, frailties and the GEV's edge."""
     data = mixed_censoring(n=60).assign(ward=lambda rows: rows.index % 3)
     formula = "Surv(lower, upper, type='interval2') ~ x"
-    model = build_model(Specification(formula, "gev", weights="w"), data, ["ward"])
+    model = build_spec(Wanted(formula, "gev", weights="w"), data, ["ward"])
     given = {"loc:x": dist.Uniform(0, 4), "scale": dist.Gamma(2.0, 1.0)}
     start, groups = model.family.start(model), Groups.of(model, "ward")
     priors = make_priors(model, start, given | {"xi": dist.Normal(-0.3, 0.05)}, frailty=True)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ggjax
-from ggjax.families._royston_parmar import rises
+from ggjax.families.laws._royston_parmar import rises
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.model._slopes import Slopes
 from tests.regression.peers import gompertz_cumhazard
@@ -104,7 +104,7 @@ def test_every_draw_of_an_excess_hazard_is_a_law(rich_fit):
 
 def test_the_lift_maps_all_points_to_rising_splines_with_the_right_jacobian(rich_fit):
     size, rng = len(rich_fit.coefficients), np.random.default_rng(0)
-    lift = Lift.of(Slopes.of(rich_fit._model)).aimed(rich_fit._point(), np.eye(size))
+    lift = Lift.of(Slopes.of(rich_fit._spec)).aimed(rich_fit._point(), np.eye(size))
     knots = np.log(rich_fit.knots)
 
     @jax.jit

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ggjax
-from ggjax.families import _standard
+from ggjax.families.laws import _standard
 from tools import accuracy, coefficients, exact
 
 # Values; gradient; Hessian. A log tail near 0 is minus the other tail, exp(-D), so the rounding of

@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ggjax import genf, gengamma, gev, stacy
-from ggjax.families import _eager
-from ggjax.families._standard import GENGAMMA_SECOND_ORDER
+from ggjax.families.calling import _eager
+from ggjax.families.laws._standard import GENGAMMA_SECOND_ORDER
 
 X = np.linspace(0.1, 0.9, 1000)
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from ggjax import expweibull, gompertz, gpd, pgw, spline
-from ggjax.families import _royston_parmar
+from ggjax.families.laws import _royston_parmar
 from tools.laws import accuracy, textbook
 from tools.laws.accuracy import quick_jit
 

@@ -8,7 +8,7 @@ import pandas as pd
 from ggjax.regression.design import _levels
 from ggjax.regression.design._messages import refuse_rows
 from ggjax.regression.design._table import folded, header
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
 class Groups(NamedTuple):
@@ -18,8 +18,8 @@ class Groups(NamedTuple):
     labels: list[Any]
 
     @classmethod
-    def of(cls, model: Model, column: str) -> "Groups":
-        parts = model.processes.gather(model.data[column].unique().tolist())
+    def of(cls, spec: Spec, column: str) -> "Groups":
+        parts = spec.processes.gather(spec.data[column].unique().tolist())
         labels = sorted(set().union(*parts), key=lambda label: (isinstance(label, str), label))
         if len(labels) < 2:
             raise ValueError(f"a frailty needs two groups or more, but {column!r} has one value")

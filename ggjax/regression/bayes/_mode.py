@@ -19,8 +19,8 @@ from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._rows import rows_by_kind
 from ggjax.regression.bayes._target import Form, FrailtyMap, Target
 from ggjax.regression.model._coordinates import natural_steps, units
-from ggjax.regression.model._model import Model
 from ggjax.regression.model._slopes import Slopes
+from ggjax.regression.model._spec import Spec
 
 _WALL = 1e30  # stands for an infinite potential, from which a line search cannot back away
 _value_and_gradient = jax.jit(jax.value_and_grad(Target.potential, 1))
@@ -49,14 +49,14 @@ def standardise(target: Target) -> Target:
 
 
 def rough_target(
-    model: Model, start: np.ndarray, priors: Priors, groups: Groups | None, mesh: Mesh | None
+    spec: Spec, start: np.ndarray, priors: Priors, groups: Groups | None, mesh: Mesh | None
 ) -> Target:
     """Coordinates in which the design is orthonormal and a unit is about one standard error."""
-    if not (groups or model.free.any()):
+    if not (groups or spec.free.any()):
         raise ValueError("every coefficient is fixed, so there is nothing to sample")
-    family, origin = model.family, priors.centre(start)
-    spread = units(model, start)[family.main]
-    steps = priors.centring @ natural_steps(model, start) / math.sqrt(max(model.counts.weight, 1))
+    family, origin = spec.family, priors.centre(start)
+    spread = units(spec, start)[family.main]
+    steps = priors.centring @ natural_steps(spec, start) / math.sqrt(max(spec.counts.weight, 1))
     for chosen in priors.chosen:
         origin[chosen.position] = chosen.to_free(origin[chosen.position])
         if chosen.bounded:
@@ -66,19 +66,19 @@ def rough_target(
         nothing = np.zeros(len(groups.labels))
         free_sd = np.float64(priors.frailty.to_free(math.log(spread / 2)))
         frailty = FrailtyMap(free_sd, nothing, nothing, np.zeros((len(nothing), steps.shape[1])))
-    guarded = model.intercept(family.scale) if family.support and family.scale is not None else None
+    guarded = spec.intercept(family.scale) if family.support and family.scale is not None else None
     bounded = [chosen.position for chosen in priors.chosen if chosen.bounded]
-    if guarded is not None and (guarded in bounded or not model.free[guarded]):
+    if guarded is not None and (guarded in bounded or not spec.free[guarded]):
         guarded = None
-    sizes = tuple(part.stop - part.start for part in model.slices)
+    sizes = tuple(part.stop - part.start for part in spec.slices)
     # Arrays of one type, so that a prior's Python numbers and NumPy's compile the same code.
     priors = jax.tree.map(np.asarray, priors)
     # The rows go over all the mesh's devices, whatever its axes are called.
     mesh = None if mesh is None else Mesh(mesh.devices.ravel(), ("rows",))
-    rows = rows_by_kind(model, None if groups is None else groups.positions(model.data), mesh)
+    rows = rows_by_kind(spec, None if groups is None else groups.positions(spec.data), mesh)
     form = Form(family.law.law, len(family.base.parameters), family.main, family.support)
     constants = np.array(family.constants, float)
-    slopes = Slopes.of(model)
+    slopes = Slopes.of(spec)
     lift = None if slopes is None else _aimed(Lift.of(slopes), priors, start, steps)
     numbers = constants, priors, origin, steps, frailty, lift
     return Target(form, sizes, guarded, mesh, rows, *numbers)

@@ -17,8 +17,8 @@ from ggjax.distributions._support import as_between
 from ggjax.regression.bayes._ordered import in_order, restored
 from ggjax.regression.model._coordinates import curve_whitening, units
 from ggjax.regression.model._family import Link, from_link
-from ggjax.regression.model._model import Model
 from ggjax.regression.model._naming import coefficient_named
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import move_to
 
 FRAILTY_SD = "frailty_sd"
@@ -115,7 +115,7 @@ class Priors:
 
 
 def make_priors(
-    model: Model, start: np.ndarray, given: Mapping[str, Any] | None, frailty: bool
+    spec: Spec, start: np.ndarray, given: Mapping[str, Any] | None, frailty: bool
 ) -> Priors:
     """The defaults, placed by the rough fit `start`, with `given` in place of some."""
     if not isinstance(given, Mapping | None):
@@ -124,77 +124,77 @@ def make_priors(
     if FRAILTY_SD in given and not frailty:
         raise ValueError(f"there is a prior for {FRAILTY_SD!r}, but no frailty=")
     frailty_law = given.pop(FRAILTY_SD, None)
-    chosen = _chosen(model, given)
-    default = model.free & ~np.isin(np.arange(len(start)), [each.position for each in chosen])
+    chosen = _chosen(spec, given)
+    default = spec.free & ~np.isin(np.arange(len(start)), [each.position for each in chosen])
 
-    centring, per_unit = _centring(model, default)
-    mean, sd, unit = np.nan_to_num(model.fixed), np.ones(len(start)), units(model, start)
+    centring, per_unit = _centring(spec, default)
+    mean, sd, unit = np.nan_to_num(spec.fixed), np.ones(len(start)), units(spec, start)
     levels = centring @ start
-    for i, (parameter, part) in enumerate(zip(model.family.parameters, model.slices, strict=True)):
+    for i, (parameter, part) in enumerate(zip(spec.family.parameters, spec.slices, strict=True)):
         centre, level_sd, slope_sd, floor = parameter.prior
-        size, position = max(unit[i], floor) * per_unit[part], model.intercept(i)
-        sd[part] = np.where(model.free[part], slope_sd * size, 1)
+        size, position = max(unit[i], floor) * per_unit[part], spec.intercept(i)
+        sd[part] = np.where(spec.free[part], slope_sd * size, 1)
         if position is None and parameter.role != "effect":
-            level = model.column_means[i] @ start if centre is None else centre
-            move_to(model, mean, i, level + model.matrices[i].offset)
+            level = spec.column_means[i] @ start if centre is None else centre
+            move_to(spec, mean, i, level + spec.matrices[i].offset)
         elif position is not None and default[position]:
             mean[position] = levels[position] if centre is None else centre
             sd[position] = level_sd * size[0]
     # An effect has no intercept, so the baseline must make up for its covariates' means.
-    drift = (model.column_means * sd)[model.family.with_role("effect")]
-    if drift.size and (first := model.intercept(0)) is not None:
+    drift = (spec.column_means * sd)[spec.family.with_role("effect")]
+    if drift.size and (first := spec.intercept(0)) is not None:
         sd[first] = math.hypot(sd[first], max(unit[0], 1) * np.linalg.norm(drift))
     if frailty and frailty_law is None:
-        frailty_law = dist.HalfNormal(unit[model.family.main])
+        frailty_law = dist.HalfNormal(unit[spec.family.main])
     on_frailty = _checked(FRAILTY_SD, frailty_law, -1, "log") if frailty else None
     return Priors(mean, sd, default, centring, np.linalg.inv(centring), chosen, on_frailty)
 
 
-def _curve(model: Model) -> slice:
-    return slice(0, model.slices[len(model.family.base.parameters) - 1].stop)
+def _curve(spec: Spec) -> slice:
+    return slice(0, spec.slices[len(spec.family.base.parameters) - 1].stop)
 
 
-def _centring(model: Model, default: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _centring(spec: Spec, default: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`Priors.centring`, and how far each centred coefficient goes to move its predictor by 1."""
     # The standard error of each least-squares coefficient from one row of unit variance. It is
     # 1/sd(x), and wider for a column that others nearly determine, as with year and year².
-    centring, per_unit = np.eye(len(default)), np.linalg.norm(model.whitening, axis=1)
-    for i, means in enumerate(model.column_means):
-        if (position := model.intercept(i)) is not None and default[position]:
+    centring, per_unit = np.eye(len(default)), np.linalg.norm(spec.whitening, axis=1)
+    for i, means in enumerate(spec.column_means):
+        if (position := spec.intercept(i)) is not None and default[position]:
             centring[position], per_unit[position] = means, 1
             centring[position, position] = 1
-    if model.family.base.basis is not None:
-        free = np.flatnonzero(model.free[_curve(model)])
-        triangle = np.triu(np.linalg.inv(curve_whitening(model)[free, : len(free)]))
+    if spec.family.base.basis is not None:
+        free = np.flatnonzero(spec.free[_curve(spec)])
+        triangle = np.triu(np.linalg.inv(curve_whitening(spec)[free, : len(free)]))
         diagonal, own = np.diag(triangle), default[free]
         centring[np.ix_(free[own], free)] = (triangle / diagonal[:, None])[own]
         per_unit[free] = 1 / diagonal
     return centring, per_unit
 
 
-def _chosen(model: Model, given: Mapping[str, Any]) -> tuple[Chosen, ...]:
+def _chosen(spec: Spec, given: Mapping[str, Any]) -> tuple[Chosen, ...]:
     by_pattern: dict[int, Chosen] = {}
     by_name: dict[int, Chosen] = {}
     for name, law in given.items():
         if isinstance(name, str) and name.endswith(":*"):
-            parameter = model.family.position(name[:-2])
-            label = model.family.parameters[parameter].label
+            parameter = spec.family.position(name[:-2])
+            label = spec.family.parameters[parameter].label
             if name[:-2] != label:
                 raise ValueError(f"covariates act on {label}, so write '{label}:*', not {name!r}")
-            slopes = set(np.flatnonzero(model.free).tolist()) - {model.intercept(parameter)}
-            slopes &= set(range(len(model.names))[model.slices[parameter]])
+            slopes = set(np.flatnonzero(spec.free).tolist()) - {spec.intercept(parameter)}
+            slopes &= set(range(len(spec.names))[spec.slices[parameter]])
             if not slopes:
                 raise ValueError(f"the prior {name!r} matches nothing: {label} has no free slopes")
             by_pattern |= {
                 position: _checked(name, law, position, "identity") for position in slopes
             }
             continue
-        position, link, factor, shift = coefficient_named(model, name)
-        if not model.free[position]:
+        position, link, factor, shift = coefficient_named(spec, name)
+        if not spec.free[position]:
             raise ValueError(f"{name} is fixed, so it cannot have a prior")
         if position in by_name:
-            raise ValueError(f"{model.names[position]} has two priors; one is under {name!r}")
-        usual = name if name in model.family.usual_forms else None
+            raise ValueError(f"{spec.names[position]} has two priors; one is under {name!r}")
+        usual = name if name in spec.family.usual_forms else None
         own = _checked(name, law, position, link)
         by_name[position] = dataclasses.replace(own, factor=factor, shift=shift, name=usual)
     return tuple(each for _, each in sorted((by_pattern | by_name).items()))
@@ -222,23 +222,23 @@ def _checked(name: str, law: Any, position: int, link: str) -> Chosen:
     return Chosen(law, position, logged, (low, high) != (0 if logged else -math.inf, math.inf))
 
 
-def site_name(model: Model, chosen: Chosen) -> str:
+def site_name(spec: Spec, chosen: Chosen) -> str:
     """What a prior is on: the coefficient, or the positive parameter of which it is the log."""
     if chosen.name is not None:
         return chosen.name
-    name = model.names[chosen.position]
+    name = spec.names[chosen.position]
     return name if chosen.link == "identity" else name.split(":")[0].removeprefix(f"{chosen.link}_")
 
 
-def describe(model: Model, priors: Priors) -> dict[str, str]:
+def describe(spec: Spec, priors: Priors) -> dict[str, str]:
     """Each prior in words, in the order of the coefficients."""
     chosen = {each.position: each for each in priors.chosen}
     texts = {}
-    for position, name in enumerate(model.names):
+    for position, name in enumerate(spec.names):
         if position in chosen:
-            texts[site_name(model, chosen[position])] = _text(chosen[position].law)
+            texts[site_name(spec, chosen[position])] = _text(chosen[position].law)
         elif priors.default[position]:
-            curve = model.family.base.basis and position < _curve(model).stop
+            curve = spec.family.base.basis and position < _curve(spec).stop
             where = " for its orthogonal part" if curve else " at the covariates' means"
             where *= priors.is_centred(position)
             texts[name] = f"Normal({priors.mean[position]:.5g}, {priors.sd[position]:.3g}){where}"

@@ -9,9 +9,9 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from ggjax.regression.estimation._likelihood import Kind, Term, likelihood_terms
 from ggjax.regression.model._blocks import padded, round_up
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._likelihood import Kind, Term, likelihood_terms
+from ggjax.regression.model._spec import Spec
 
 
 class Rows(NamedTuple):
@@ -29,14 +29,14 @@ class Rows(NamedTuple):
     group: Any
 
 
-def rows_by_kind(model: Model, group: np.ndarray | None, mesh: Mesh | None) -> dict[Kind, Rows]:
+def rows_by_kind(spec: Spec, group: np.ndarray | None, mesh: Mesh | None) -> dict[Kind, Rows]:
     """Each term that has rows in some process, spread over the mesh if there is one."""
-    processes, result = model.processes, {}
-    for term in likelihood_terms(model):
+    processes, result = spec.processes, {}
+    for term in likelihood_terms(spec):
         most = max(processes.gather(len(term.rows)))
         if most == 0:
             continue
-        rows = _gather(model, term, group)
+        rows = _gather(spec, term, group)
         # A process with no row of this kind pads with another's, at weight zero.
         firsts = processes.gather(jax.tree.map(lambda array: array[..., :1], rows))
         if not len(term.rows):
@@ -51,12 +51,12 @@ def _bucket(count: int) -> int:
     return round_up(count, max(64, 1 << count.bit_length() >> 4))
 
 
-def _gather(model: Model, term: Term, group: np.ndarray | None) -> Rows:
-    _, weights, matrices, _ = model.observations
+def _gather(spec: Spec, term: Term, group: np.ndarray | None) -> Rows:
+    _, weights, matrices, _ = spec.observations
     count, rows = len(weights), term.rows
     designs = tuple(
         None if design.constant else (X[rows].T, np.broadcast_to(offset, count)[rows])
-        for design, (X, offset) in zip(model.designs, matrices, strict=True)
+        for design, (X, offset) in zip(spec.designs, matrices, strict=True)
     )
     weight = weights[rows] * term.sign
     return Rows(weight, term.bounds, designs, None if group is None else group[rows])

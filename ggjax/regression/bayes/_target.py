@@ -12,12 +12,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.sharding import Mesh
 
-from ggjax.families._law import Law
+from ggjax.families.building._law import Law
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._rows import Rows, by_device
-from ggjax.regression.estimation._likelihood import Kind, term_loglik
-from ggjax.regression.model._model import slices_of
+from ggjax.regression.model._likelihood import Kind, term_loglik
+from ggjax.regression.model._spec import slices_of
 
 
 class Draw(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ggjax.regression.design._grouping import Runs
 from ggjax.regression.estimation._stacks import vecmat
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
 class Centring(NamedTuple):
@@ -28,11 +28,11 @@ class Centring(NamedTuple):
 
     @classmethod
     def of(
-        cls, model: Model, estimates: np.ndarray, steps: np.ndarray, means: np.ndarray
+        cls, spec: Spec, estimates: np.ndarray, steps: np.ndarray, means: np.ndarray
     ) -> "Centring":
         """The coefficients are `estimates + steps @ z`, and d is `means` times them."""
         nothing = np.zeros(steps[:, 0].shape)
-        if (places := _places(model)) is None:
+        if (places := _places(spec)) is None:
             return cls(np.zeros(len(steps)), nothing, nothing, nothing)
         location, scale = places
         unit = np.linalg.norm(steps, axis=-1, keepdims=True).clip(1e-300)
@@ -65,28 +65,28 @@ class Centring(NamedTuple):
         return vecmat(gradient, J), J.mT @ hessian @ J + pull[..., None] * (half + half.mT)
 
 
-def event_means(model: Model, rows: np.ndarray, runs: Runs) -> np.ndarray:
+def event_means(spec: Spec, rows: np.ndarray, runs: Runs) -> np.ndarray:
     """(runs, coefficients): the means of the formula's own columns over each run's events.
 
     A group with no events, whose hazard ratio may be anything, then has no part in d.
     """
-    means = np.zeros((len(runs.sizes), len(model.names)))
-    if _places(model) is not None:
-        X = model.matrices[model.family.main].values
-        weights = (model.weights[rows] * ~model.response.right_censored[rows])[:, None]
+    means = np.zeros((len(runs.sizes), len(spec.names)))
+    if _places(spec) is not None:
+        X = spec.matrices[spec.family.main].values
+        weights = (spec.weights[rows] * ~spec.response.right_censored[rows])[:, None]
         totals = runs.total(weights * X[rows % len(X)])
-        means[:, model.slices[model.family.main]] = totals / runs.total(weights).clip(1e-300)
+        means[:, spec.slices[spec.family.main]] = totals / runs.total(weights).clip(1e-300)
     return means
 
 
-def _places(model: Model) -> tuple[int, int] | None:
+def _places(spec: Spec) -> tuple[int, int] | None:
     """Those of mu and log sigma among the coefficients, if the baseline is a Weibull's."""
-    family, base, location = model.family, model.family.base, model.intercept(0)
+    family, base, location = spec.family, spec.family.base, spec.intercept(0)
     if not family.structure.proportional or base.hazard_shift is None or base.scale is None:
         return None
-    scale, count = model.slices[base.scale].start, len(base.parameters)
-    if location is None or not all(each.constant for each in model.designs[1:count]):
+    scale, count = spec.slices[base.scale].start, len(base.parameters)
+    if location is None or not all(each.constant for each in spec.designs[1:count]):
         return None
-    shapes = [model.fixed[part].sum() for part in model.slices[2:count]]  # NaN, if one is free
-    absorbs = model.free[location] and np.isfinite(base.hazard_shift(0.0, 0.0, *shapes))
+    shapes = [spec.fixed[part].sum() for part in spec.slices[2:count]]  # NaN, if one is free
+    absorbs = spec.free[location] and np.isfinite(base.hazard_shift(0.0, 0.0, *shapes))
     return (location, scale) if absorbs else None

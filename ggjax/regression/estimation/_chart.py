@@ -13,7 +13,7 @@ from ggjax.regression.estimation._centring import Centring
 from ggjax.regression.estimation._shape_profile import profiled_shape
 from ggjax.regression.estimation._stacks import matvec, triangular_roots, vecmat
 from ggjax.regression.estimation._surface import Surface
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 _FAR_DOWN = -16.0
 
@@ -32,7 +32,7 @@ class Estimates(NamedTuple):
         robust: Whether the covariances are sandwiches.
     """
 
-    model: Model
+    spec: Spec
     coefficients: np.ndarray
     roots: np.ndarray
     means: np.ndarray
@@ -44,21 +44,21 @@ class Likelihoods(NamedTuple):
 
     Attributes:
         expand: From (fits, points z) to the values, gradients and Hessians.
-        model_of: One fit's model.
+        spec_of: One fit's model.
         rows: How many rows each has, and `events` the weight of those not right-censored.
         exact: False for a spline on its bound, whose likelihood is tilted to be level there.
     """
 
     steps: np.ndarray
     expand: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
-    model_of: Callable[[int], Model]
+    spec_of: Callable[[int], Spec]
     rows: np.ndarray
     events: np.ndarray
     exact: bool = True
 
     @classmethod
-    def of(cls, model: Model, estimate: np.ndarray) -> "Likelihoods":
-        surface = Surface(model, off_boundary(estimate))
+    def of(cls, spec: Spec, estimate: np.ndarray) -> "Likelihoods":
+        surface = Surface(spec, off_boundary(estimate))
         origin, pressed = np.zeros(surface.size), None
         if surface.floor is not None and len(surface.floor.touching(origin)):
             # The maximum of the likelihood as continued must be there, and as sharp as the fit's.
@@ -77,15 +77,15 @@ class Likelihoods(NamedTuple):
             parts = zip(*map(at, z), strict=True)
             return tuple(np.array(each) * surface.mean_weight for each in parts)
 
-        response, weights, *_ = model.observations
-        counts = np.array([model.counts.rows]), np.array([weights @ ~response.right_censored])
-        return cls(surface.steps[None], expand, lambda _: model, *counts, pressed is None)
+        response, weights, *_ = spec.observations
+        counts = np.array([spec.counts.rows]), np.array([weights @ ~response.right_censored])
+        return cls(surface.steps[None], expand, lambda _: spec, *counts, pressed is None)
 
 
-def held_at_boundary(model: Model, estimate: np.ndarray) -> np.ndarray:
+def held_at_boundary(spec: Spec, estimate: np.ndarray) -> np.ndarray:
     """Which coefficients belong to a parameter that is on its boundary."""
-    ends = [np.isinf(estimate[part]).any() for part in model.slices]
-    return np.repeat(ends, [part.stop - part.start for part in model.slices])
+    ends = [np.isinf(estimate[part]).any() for part in spec.slices]
+    return np.repeat(ends, [part.stop - part.start for part in spec.slices])
 
 
 class Chart:
@@ -100,14 +100,14 @@ class Chart:
     """
 
     def __init__(self, estimates: Estimates, likelihoods: Likelihoods) -> None:
-        model, coefficients, roots, means, robust = estimates
-        self.model, self.likelihoods = model, likelihoods
+        spec, coefficients, roots, means, robust = estimates
+        self.spec, self.likelihoods = spec, likelihoods
         self._anchors, count = off_boundary(coefficients), len(roots)
-        held = held_at_boundary(model, coefficients[0])
-        self.order, signs = _in_order(model, held)
+        held = held_at_boundary(spec, coefficients[0])
+        self.order, signs = _in_order(spec, held)
         self.pinned, size = held[self.order], len(self.order)
         self.peaks, _, hessian = likelihoods.expand(np.arange(count), np.zeros((count, size)))
-        root = triangular_roots(-hessian, ~held[model.free])
+        root = triangular_roots(-hessian, ~held[spec.free])
         turn, triangle = np.linalg.qr((likelihoods.steps[:, self.order] @ root).mT)
         self._basis = root @ turn * (signs * np.sign(triangle.diagonal(0, 1, 2)))[:, None]
         self.top = self._basis.mT @ hessian @ self._basis
@@ -115,7 +115,7 @@ class Chart:
         if robust:
             self._flatten(roots)
         self._steps = likelihoods.steps @ self._basis
-        self._centring = Centring.of(model, self._anchors, self._steps, means)
+        self._centring = Centring.of(spec, self._anchors, self._steps, means)
 
     def _flatten(self, roots: np.ndarray) -> None:
         loose = ~self.pinned
@@ -146,26 +146,26 @@ class Chart:
         return value / flatness, gradient / flatness[:, None], hessian / flatness[:, None, None]
 
     def _in_range(self, fits: np.ndarray, u: np.ndarray) -> np.ndarray:
-        family, inside = self.model.family, np.ones(len(u), bool)
-        if family.shape_range is None or (position := profiled_shape(self.model)) is None:
+        family, inside = self.spec.family, np.ones(len(u), bool)
+        if family.search.shape_range is None or (position := profiled_shape(self.spec)) is None:
             return inside
-        shape = self.coefficients(fits, u)[:, self.model.slices[position].start]
-        low, high = family.shape_range.interior
+        shape = self.coefficients(fits, u)[:, self.spec.slices[position].start]
+        low, high = family.search.shape_range.interior
         return (low < shape) & (shape < high)
 
 
-def _in_order(model: Model, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(spec: Spec, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The free coefficients from last to first, but for the formula's; and which way is up.
 
     Up is toward longer lives, so that a seed gives the same draws of time ratios as of hazard's.
     """
-    family = model.family
-    positions = [i for i in range(len(model.slices) - 1, 0, -1) if i != family.main]
+    family = spec.family
+    positions = [i for i in range(len(spec.slices) - 1, 0, -1) if i != family.main]
     positions += dict.fromkeys([family.main, 0])
-    places = np.arange(len(model.names))
-    order = np.concatenate([places[model.slices[i]][::-1] for i in positions])
-    order = order[model.free[order]]
+    places = np.arange(len(spec.names))
+    order = np.concatenate([places[spec.slices[i]][::-1] for i in positions])
+    order = order[spec.free[order]]
     order = order[np.argsort(~first[order], kind="stable")]
     of_hazard = [each.role in ("effect", "other") for each in family.parameters]
-    falls = np.repeat(of_hazard, [part.stop - part.start for part in model.slices]) & ~first
+    falls = np.repeat(of_hazard, [part.stop - part.start for part in spec.slices]) & ~first
     return order, np.where(falls[order], -1.0, 1.0)

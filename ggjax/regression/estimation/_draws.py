@@ -30,8 +30,8 @@ STRAYING = (
 
 def normal_draws(estimates: Estimates, normals: np.ndarray) -> np.ndarray:
     """(fits, draws, coefficients), where there is no maximum or no likelihood to follow."""
-    model, coefficients, roots, means, _ = estimates
-    centring = Centring.of(model, coefficients, np.nan_to_num(roots), means)
+    spec, coefficients, roots, means, _ = estimates
+    centring = Centring.of(spec, coefficients, np.nan_to_num(roots), means)
     z = normals + centring.bend(np.arange(len(roots))[:, None], normals)
     return np.asarray(coefficients[:, None] + z @ roots.mT)
 
@@ -110,7 +110,7 @@ class Sampler:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Shorten each z whose deviance is too high. Also, the share of it that is kept."""
         chart, wanted = self._chart, np.linalg.norm(z, axis=1)
-        model_of = functools.cache(chart.likelihoods.model_of)
+        spec_of = functools.cache(chart.likelihoods.spec_of)
         low, high, share = np.zeros(len(z)), np.ones(len(z)), np.ones(len(z))
         lines, trial = np.arange(len(z)), found
         for attempt in range(10):
@@ -118,7 +118,7 @@ class Sampler:
                 break
             own, starts = np.unique(fits[lines], return_index=True)
             parts = zip(own.tolist(), np.split(trial, starts[1:]), strict=True)
-            values = np.concatenate([logliks(model_of(fit), part) for fit, part in parts])
+            values = np.concatenate([logliks(spec_of(fit), part) for fit, part in parts])
             values = (values - chart.peaks[fits[lines]]) / chart.flatness[fits[lines]]
             ratio = _depths(values) / (wanted[lines] + 1e-3)
             inside = ratio < _STRAY

@@ -8,26 +8,26 @@ from ggjax.regression.estimation._maximum import loosest_names
 from ggjax.regression.estimation._shape_profile import widened
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.model._family import Unsuited
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
-def refuse_unidentified(model: Model, mesh: Any) -> None:
+def refuse_unidentified(spec: Spec, mesh: Any) -> None:
     """Where two coefficients do one job, their scores are collinear at every point.
 
     That holds for a Weibull with a covariate in both the hazard ratio and the acceleration, and
     for whatever fixed values reduce to it. Call it with x64 on.
     """
-    structure = model.family.structure
-    baseline = model.designs[: len(model.family.base.parameters)]
+    structure = spec.family.structure
+    baseline = spec.designs[: len(spec.family.base.parameters)]
     if not structure.accelerated and (not structure.proportional or baseline[0].constant):
         return
-    surface = Surface(model, model.family.start(model), mesh)
+    surface = Surface(spec, spec.family.search.start(spec), mesh)
     # Away from the start, which may be a special case such as the Weibull.
     point = widened(surface, 0.1 * np.cos(np.arange(1, surface.size + 1) ** 2))
-    if point.value == -np.inf or model.counts.rows <= surface.size:
+    if point.value == -np.inf or spec.counts.rows <= surface.size:
         return
     own = np.linalg.qr(surface.scores(point.z), mode="r")
-    _, sizes, directions = np.linalg.svd(np.vstack(model.processes.gather(own)))
+    _, sizes, directions = np.linalg.svd(np.vstack(spec.processes.gather(own)))
     if len(sizes) and sizes[-1] < 1e-11 * sizes[0]:
         raise Unsuited(
             f"the model is not identified: in this family {loosest_names(surface, directions[-1])} "

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ggjax.families._law import Law
-from ggjax.regression.estimation._likelihood import Kind, term_loglik
+from ggjax.families.building._law import Law
+from ggjax.regression.model._likelihood import Kind, term_loglik
 
 
 class Derivatives(NamedTuple):

@@ -11,21 +11,21 @@ import numpy as np
 
 from ggjax.regression.design._messages import counted, refuse_rows
 from ggjax.regression.model._l_moments import exprel
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 DRAWS = 1000  # on which standard errors rest
 _CELLS_AT_ONCE = 1 << 17
 _METHOD = "method='lmoments'"
 
 
-def refuse_unsuited(model: Model) -> None:
+def refuse_unsuited(spec: Spec) -> None:
     """L-moments are of a plain sample, in one piece."""
-    for parameter, design in zip(model.family.parameters, model.designs, strict=True):
+    for parameter, design in zip(spec.family.parameters, spec.designs, strict=True):
         if not (design.constant and design.has_intercept):
             raise ValueError(
                 f"{_METHOD} takes no covariates, but {parameter.name} has '~ {design.text}'"
             )
-    response, index = model.response, model.data.index
+    response, index = spec.response, spec.data.index
     refuse_rows(~response.exact, index, f"{_METHOD} cannot take the censoring")
     refuse_rows(response.delayed, index, f"{_METHOD} cannot take the delayed entry")
 
@@ -36,14 +36,14 @@ class _Sample:
     Where the law has no location, the values start with its threshold.
     """
 
-    def __init__(self, model: Model) -> None:
-        family, n = model.family, len(model.data)
-        assert family.l_moments is not None
-        self.variates, self.size = family.l_moments.variates, n
+    def __init__(self, spec: Spec) -> None:
+        family, n = spec.family, len(spec.data)
+        assert family.search.l_moments is not None
+        self.variates, self.size = family.search.l_moments.variates, n
         self.located, self.shaped = (bool(family.with_role(r)) for r in ("location", "shape"))
         if n <= len(family.parameters):
-            raise ValueError(f"{counted(n, 'value')} are too few for {len(model.names)} parameters")
-        values = np.sort(model.response.lower)
+            raise ValueError(f"{counted(n, 'value')} are too few for {len(spec.names)} parameters")
+        values = np.sort(spec.response.lower)
         values = values if self.located else np.append(family.constants[0], values)
         below = np.arange(int(self.located), n, dtype=float)  # how many lie below each gap
         mean, scale = (n - below) / n, below * (n - below) / (n * (n - 1))
@@ -57,7 +57,7 @@ class _Sample:
             raise ValueError(f"{_METHOD} needs more distinct values: all, or all but one, are tied")
         self.l1, self.high, self.low = values[0] + mean, high, low
         moments = self.l1, self.l2, (high - low) / 2
-        self.estimate = np.array(family.l_moments.solve(*moments, *family.constants))
+        self.estimate = np.array(family.search.l_moments.solve(*moments, *family.constants))
 
     def matching(self, variates: np.ndarray) -> np.ndarray:
         """For each line of sorted draws of the standard law at xi = 0, the coefficients."""
@@ -104,10 +104,10 @@ class _Sample:
         return result
 
 
-def bootstrap(model: Model, count: int, seed: int) -> np.ndarray:
+def bootstrap(spec: Spec, count: int, seed: int) -> np.ndarray:
     """`count` draws of the coefficients, one a line."""
-    sample, generator = _Sample(model), np.random.default_rng(seed)
-    draws, step = np.empty((count, len(model.names))), max(_CELLS_AT_ONCE // sample.size, 1)
+    sample, generator = _Sample(spec), np.random.default_rng(seed)
+    draws, step = np.empty((count, len(spec.names))), max(_CELLS_AT_ONCE // sample.size, 1)
     for start in range(0, count, step):
         shape = min(step, count - start), sample.size
         variates = np.sort(sample.variates(generator, size=shape))
@@ -116,19 +116,19 @@ def bootstrap(model: Model, count: int, seed: int) -> np.ndarray:
     return draws
 
 
-def l_moment_estimates(model: Model) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+def l_moment_estimates(spec: Spec) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     """The coefficients, a root of their bootstrap covariance, and any cautions."""
-    coefficients, draws = _Sample(model).estimate, bootstrap(model, DRAWS, 0)
+    coefficients, draws = _Sample(spec).estimate, bootstrap(spec, DRAWS, 0)
     triangle = np.asarray(np.linalg.qr(draws - draws.mean(axis=0), mode="r"))
-    return coefficients, triangle.T / np.sqrt(DRAWS - 1), tuple(_cautions(model, coefficients))
+    return coefficients, triangle.T / np.sqrt(DRAWS - 1), tuple(_cautions(spec, coefficients))
 
 
-def _cautions(model: Model, coefficients: np.ndarray) -> list[str]:
-    family, cautions = model.family, []
+def _cautions(spec: Spec, coefficients: np.ndarray) -> list[str]:
+    family, cautions = spec.family, []
     if family.support is None:
         return []
     location, log_scale, xi = family.support(*family.arguments(list(coefficients)))
-    if (outside := xi * (model.response.lower - location) <= -np.exp(log_scale)).any():
+    if (outside := xi * (spec.response.lower - location) <= -np.exp(log_scale)).any():
         cautions.append(
             f"The fitted law has its {'upper' if xi < 0 else 'lower'} end at "
             f"{location - np.exp(log_scale) / xi:.6g}, and the data hold "

@@ -8,8 +8,8 @@ from ggjax.regression.design._messages import listed
 from ggjax.regression.estimation._climb import Ascent, covariance_root
 from ggjax.regression.estimation._shape_profile import ShapeProfile
 from ggjax.regression.estimation._surface import Point, Surface
-from ggjax.regression.model._family import Boundary
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._policy import Boundary
+from ggjax.regression.model._spec import Spec
 
 
 class Maximum(NamedTuple):
@@ -69,16 +69,16 @@ def higher_edge(profile: ShapeProfile, best: Point, edge: Point) -> str:
 
 def on_floor(maximum: Maximum) -> list[str]:
     """A note if the bound on a spline's slope holds the maximum back."""
-    surface, model = maximum.surface, maximum.surface.model
+    surface, spec = maximum.surface, maximum.surface.spec
     if surface.floor is None or not len(y := surface.floor.touching(maximum.point.z)):
         return []
-    first, *_, last = model.family.constants
+    first, *_, last = spec.family.constants
     places = [f"at {time:.3g}" for time in np.exp(np.unique(y[(y > first) & (y < last)]))]
     places = [f"until {np.exp(first):.3g}"] * int(y.min() <= first) + list(dict.fromkeys(places))
     places += [f"from {np.exp(last):.3g} on"] * int(y.max() >= last)
-    hazard = "hazard" if model.background is None else "excess hazard"
-    hazard = f"baseline's {hazard}" if model.family.structure.accelerated else hazard
-    varying = not all(each.constant for each in model.designs[1 : len(model.family.constants)])
+    hazard = "hazard" if spec.background is None else "excess hazard"
+    hazard = f"baseline's {hazard}" if spec.family.structure.accelerated else hazard
+    varying = not all(each.constant for each in spec.designs[1 : len(spec.family.constants)])
     return [
         f"The {hazard}{' of some rows' * varying} is 0 at these times: {', '.join(places)}. The "
         "likelihood would be higher if it could be negative, so this is the best spline whose "
@@ -88,15 +88,15 @@ def on_floor(maximum: Maximum) -> list[str]:
 
 def loosest_names(surface: Surface, direction: np.ndarray) -> str:
     """The coefficients that move most along a direction in z."""
-    model = surface.model
-    steps = surface.steps[model.free]
+    spec = surface.spec
+    steps = surface.steps[spec.free]
     movement = np.abs(steps @ direction) / np.linalg.norm(steps, axis=1)
-    return listed(np.array(model.names, object)[model.free][movement > 0.3 * movement.max()])
+    return listed(np.array(spec.names, object)[spec.free][movement > 0.3 * movement.max()])
 
 
 def _diagnosis(surface: Surface, point: Point) -> str:
     """Name what was running away when the search stopped."""
-    family = surface.model.family
+    family = surface.spec.family
     scale = np.abs(point.z[surface.of_role("scale")]).max(initial=0)
     if family.scale is not None and scale > 12 and point.value > 0:
         return (
@@ -108,18 +108,18 @@ def _diagnosis(surface: Surface, point: Point) -> str:
     start = "The search may have started badly: give CustomFamily a start= that is near. "
     return (
         f"No maximum was found: the likelihood levels off or keeps rising along {names}. "
-        f"{start * bool(family.restarts)}{centre * family.structure.proportional}"
+        f"{start * bool(family.search.restarts)}{centre * family.structure.proportional}"
         "A group with no events does this, as do too few distinct inspection times, and any model "
         "too rich for the data. Try merging groups, dropping terms, a simpler family, fixed=, or "
         "fit_bayes."
     )
 
 
-def on_boundary(model: Model, boundary: Boundary, nested: Maximum, gain: float) -> Maximum:
-    """The nested family's maximum as one of `model`, which is higher by `gain` somewhere else."""
-    kept = model.restricted(boundary.nested)[1]
-    coefficients, root = np.zeros(len(kept)), np.zeros((len(kept), model.free.sum()))
-    coefficients[model.slices[model.family.position(boundary.parameter)].start] = -np.inf
+def on_boundary(spec: Spec, boundary: Boundary, nested: Maximum, gain: float) -> Maximum:
+    """The nested family's maximum as one of `spec`, which is higher by `gain` somewhere else."""
+    kept = spec.restricted(boundary.nested)[1]
+    coefficients, root = np.zeros(len(kept)), np.zeros((len(kept), spec.free.sum()))
+    coefficients[spec.slices[spec.family.position(boundary.parameter)].start] = -np.inf
     coefficients[kept], root[kept, : nested.root.shape[1]] = nested.coefficients, nested.root
     higher = (
         f"{boundary.at} is a local maximum, but the likelihood is higher (by {gain:.3g}) "

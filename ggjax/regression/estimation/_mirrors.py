@@ -17,7 +17,7 @@ _LEAST_MOVE = 0.5  # of the acceleration's linear predictor, in root mean square
 
 
 def acceleration_mask(surface: Surface) -> np.ndarray:
-    mask, family = np.zeros(surface.size, bool), surface.model.family
+    mask, family = np.zeros(surface.size, bool), surface.spec.family
     if family.structure.accelerated:
         mask[surface.parts[family.position("log_acceleration")]] = True
     return mask
@@ -47,8 +47,8 @@ def best_of_mirrors(found: Maximum, proportional: Point) -> Maximum:
 
 def beside_rivals(best: Maximum, maxima: list[Maximum]) -> Maximum:
     """`best`, with a note if another of the `maxima` has other accelerations and is as likely."""
-    model = best.surface.model
-    part = model.slices[model.family.position("log_acceleration")]
+    spec = best.surface.spec
+    part = spec.slices[spec.family.position("log_acceleration")]
     errors = np.linalg.norm(best.root[part], axis=1)
     for rival in sorted(maxima, key=lambda each: -each.loglik):
         moves = np.abs(rival.coefficients[part] - best.coefficients[part])
@@ -56,7 +56,7 @@ def beside_rivals(best: Maximum, maxima: list[Maximum]) -> Maximum:
         gap, place = best.loglik - rival.loglik, part.start + int(moves.argmax())
         if moves.max() > 1 and gap <= _RIVAL and not any(_SECOND in note for note in best.notes):
             note = (
-                f"{_SECOND}, lower by only {gap:.2g}, at which {model.names[place]} is "
+                f"{_SECOND}, lower by only {gap:.2g}, at which {spec.names[place]} is "
                 f"{rival.coefficients[place]:.3g} rather than {best.coefficients[place]:.3g}. The "
                 "intervals describe this maximum alone; try fewer terms in acceleration=."
             )

@@ -54,22 +54,24 @@ class Profile:
 
     def _limits(self) -> np.ndarray:
         """The least and greatest z: for a shape, and for a parameter that has a boundary."""
-        surface, model = self.surface, self.surface.model
+        surface, spec = self.surface, self.surface.spec
         limits = np.outer([-1, 1], np.full(len(surface.top.z), np.inf))
         if (shape := self.shape) is not None:
             ends = np.multiply(shape.span.interior, 0.99)
             limits[:, shape.index] = ends - shape.shape(surface.top)
-        for position in (model.family.position(each.parameter) for each in model.family.boundaries):
-            if (place := model.intercept(position)) is not None and model.free[place]:
-                mean = model.column_means[position] @ surface.anchor
+        for position in (
+            spec.family.position(each.parameter) for each in spec.family.search.boundaries
+        ):
+            if (place := spec.intercept(position)) is not None and spec.free[place]:
+                mean = spec.column_means[position] @ surface.anchor
                 limits[:, surface.parts[position].start] = np.subtract(_LINKED, mean)
         return np.array([np.minimum(limits[0], 0), np.maximum(limits[1], 0)])
 
     def of_coefficient(self, position: int) -> np.ndarray:
         unbounded = () if self.shape is None else self.shape.span.unbounded
-        model = self.surface.model
-        edges = (model.family.position(each.parameter) for each in model.family.boundaries)
-        opens = model.names[position] in unbounded or position in map(model.intercept, edges)
+        spec = self.surface.spec
+        edges = (spec.family.position(each.parameter) for each in spec.family.search.boundaries)
+        opens = spec.names[position] in unbounded or position in map(spec.intercept, edges)
         return self._ends(lambda coefficients, _: coefficients[:, position], opens, np.inf)
 
     def of_quantity(self, quantity: Quantity) -> np.ndarray:

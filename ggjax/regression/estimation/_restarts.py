@@ -9,20 +9,20 @@ from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._surface import Surface, Surfaces
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import twinned
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 _ENOUGH_ROWS = 2000  # to tell one maximum's slopes from another's
 _FINALISTS = 3
 
 
 def best_of_restarts(
-    model: Model, found: Maximum, surfaces: Surfaces, search: Callable[[Surface], Maximum]
+    spec: Spec, found: Maximum, surfaces: Surfaces, search: Callable[[Surface], Maximum]
 ) -> Maximum:
     """The best of `found` and the maxima that the family's other starts lead to."""
-    if model.family.restarts is None:
+    if spec.family.search.restarts is None:
         return found
-    sample, scouted = _thinned(model), []
-    for start in model.family.restarts(model, found.converged):
+    sample, scouted = _thinned(spec), []
+    for start in spec.family.search.restarts(spec, found.converged):
         surface = surfaces(sample, start)
         ascent = climb(surface, surface(np.zeros(surface.size)), rough=1e-4)
         if ascent.point.value > -np.inf:
@@ -33,10 +33,10 @@ def best_of_restarts(
             finalists.append(each)
     results = [found]
     for each in finalists[:_FINALISTS]:
-        surface = surfaces(model, each.coefficients)
+        surface = surfaces(spec, each.coefficients)
         if surface(np.zeros(surface.size)).value > -np.inf:
             results.append(search(surface))
-    return _best([each for each in results if _is_law(model, each)] or [found])
+    return _best([each for each in results if _is_law(spec, each)] or [found])
 
 
 def _best(results: list[Maximum]) -> Maximum:
@@ -51,21 +51,21 @@ def _best(results: list[Maximum]) -> Maximum:
     return max(equals, key=lambda each: each.converged)
 
 
-def _is_law(model: Model, result: Maximum) -> bool:
+def _is_law(spec: Spec, result: Maximum) -> bool:
     try:
-        cautions_about(model, result.coefficients)
+        cautions_about(spec, result.coefficients)
     except ValueError:  # its cumulative hazard falls
         return False
     return True
 
 
-def _thinned(model: Model) -> Model:
+def _thinned(spec: Spec) -> Spec:
     """The model of every so many rows, and of all the external counts."""
-    stride, observed = model.counts.rows // _ENOUGH_ROWS, model.observations
+    stride, observed = spec.counts.rows // _ENOUGH_ROWS, spec.observations
     if stride < 2:
-        return model
-    weights, count = observed.weights.astype(float), len(model.weights)
+        return spec
+    weights, count = observed.weights.astype(float), len(spec.weights)
     weights[:count] *= stride * (np.random.default_rng(0).random(count) < 1 / stride)
-    sample = twinned(model)
+    sample = twinned(spec)
     sample.observations = observed._replace(weights=weights)
     return sample

@@ -6,21 +6,21 @@ import pandas as pd
 
 from ggjax.regression.estimation._climb import covariance_root
 from ggjax.regression.estimation._maximum import Maximum
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
 def sandwich_root(
-    model: Model, maximum: Maximum, clusters: pd.Series | None
+    spec: Spec, maximum: Maximum, clusters: pd.Series | None
 ) -> tuple[np.ndarray, str]:
     """A root of the robust covariance, shaped as `maximum.root`, and how to describe it."""
     surface, description = maximum.surface, "the sandwich estimator"
-    processes = surface.model.processes
+    processes = surface.spec.processes
     with jax.enable_x64(True):
         scores = surface.scores(maximum.point.z)
     if clusters is None:
         meat = processes.total(scores.T @ scores)
     else:
-        used = surface.model.weights > 0
+        used = surface.spec.weights > 0
         own = pd.DataFrame(scores[used]).groupby(clusters.to_numpy()[used], sort=False).sum()
         sums = pd.concat(processes.gather(own)).groupby(level=0, sort=False).sum().to_numpy()
         if len(sums) < 2:
@@ -32,5 +32,5 @@ def sandwich_root(
     values, vectors = np.linalg.eigh(meat)
     spread = surface.steps @ bread @ bread.T @ (vectors * np.sqrt(values.clip(0))) @ vectors.T
     root = np.zeros_like(maximum.root)  # larger than `spread` on a boundary
-    root[np.isin(model.names, surface.model.names), : surface.size] = spread
+    root[np.isin(spec.names, surface.spec.names), : surface.size] = spread
     return root, description

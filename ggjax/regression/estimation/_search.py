@@ -25,8 +25,8 @@ from ggjax.regression.estimation._surface import Point, Surface, Surfaces
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import centred_effects, uncentred
-from ggjax.regression.model._family import Boundary
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._policy import Boundary
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import move_to
 
 # A first climb that takes the shape past this hands over to the profile, which is surer out there.
@@ -38,29 +38,29 @@ class _NoLikelihood(ValueError):
     """There is no point from which to climb."""
 
 
-def find_maximum(model: Model, mesh: Any = None) -> Maximum:
-    with jax.enable_x64(True), blas_threads_for(len(model.names)):
-        refuse_unidentified(model, mesh)
-        maximum = _with_special_cases(model, Surfaces(mesh))
+def find_maximum(spec: Spec, mesh: Any = None) -> Maximum:
+    with jax.enable_x64(True), blas_threads_for(len(spec.names)):
+        refuse_unidentified(spec, mesh)
+        maximum = _with_special_cases(spec, Surfaces(mesh))
         if not maximum.converged:
             return maximum
-        cautions = *cautions_about(model, maximum.coefficients), *on_floor(maximum)
+        cautions = *cautions_about(spec, maximum.coefficients), *on_floor(maximum)
     return maximum._replace(notes=(*cautions, *maximum.notes))
 
 
-def _with_special_cases(model: Model, surfaces: Surfaces) -> Maximum:
+def _with_special_cases(spec: Spec, surfaces: Surfaces) -> Maximum:
     """The family's own search, and for a general hazard, those from the models that it contains."""
-    found, cases = _with_boundaries(model, surfaces, _with_special_cases), []
-    for case in special_cases(model, surfaces):
+    found, cases = _with_boundaries(spec, surfaces, _with_special_cases), []
+    for case in special_cases(spec, surfaces):
         with contextlib.suppress(_NoLikelihood):  # fixed values may need the terms that it lacks
             cases.append(_plainly(*case))
     if not cases:
         return found
-    return beyond_special_cases(model, found, cases, surfaces, _from_special_case)
+    return beyond_special_cases(spec, found, cases, surfaces, _from_special_case)
 
 
-def _plainly(model: Model, surfaces: Surfaces) -> Maximum:
-    return _with_boundaries(model, surfaces, _plainly)
+def _plainly(spec: Spec, surfaces: Surfaces) -> Maximum:
+    return _with_boundaries(spec, surfaces, _plainly)
 
 
 def _from_special_case(surface: Surface, known: list[Maximum]) -> Maximum:
@@ -118,7 +118,7 @@ def _search(surface: Surface) -> Maximum:
 
 def _search_shape(profile: ShapeProfile, held: Point) -> Maximum:
     result = _from_held(profile, held)
-    if result.converged or not profile.surface.model.counts.delayed:
+    if result.converged or not profile.surface.spec.counts.delayed:
         return result
     # Delayed entry can give the likelihood several ridges, and the profile follows only one.
     surface = profile.surface
@@ -159,33 +159,35 @@ def _beside(profile: ShapeProfile, result: Maximum, edge: Point) -> Maximum:
 
 
 def _with_boundaries(
-    model: Model, surfaces: Surfaces, nested_search: Callable[[Model, Surfaces], Maximum]
+    spec: Spec, surfaces: Surfaces, nested_search: Callable[[Spec, Surfaces], Maximum]
 ) -> Maximum:
     """The best of the nested families is the answer, unless some interior point does better."""
-    family = model.family
+    family = spec.family
 
     def from_own_start() -> Maximum:
-        if not surfaces.accelerating and (twin := centred_effects(model)) is not None:
-            found = _search(surfaces(twin, family.start(twin)))
-            return _search(surfaces(model, uncentred(model, found.coefficients)))
-        found = _search(surfaces(model, family.start(model)))
-        return best_of_restarts(model, found, surfaces, _search)
+        if not surfaces.accelerating and (twin := centred_effects(spec)) is not None:
+            found = _search(surfaces(twin, family.search.start(twin)))
+            return _search(surfaces(spec, uncentred(spec, found.coefficients)))
+        found = _search(surfaces(spec, family.search.start(spec)))
+        return best_of_restarts(spec, found, surfaces, _search)
 
     def reachable(boundary: Boundary) -> bool:
         position = family.position(boundary.parameter)
-        return model.designs[position].has_intercept and all(model.free[model.slices[position]])
+        return spec.designs[position].has_intercept and all(spec.free[spec.slices[position]])
 
-    if not family.boundaries:
+    if not family.search.boundaries:
         return from_own_start()
-    candidates = [each for each in family.boundaries if reachable(each)] or family.boundaries[:1]
-    limits = [nested_search(model.restricted(each.nested)[0], surfaces) for each in candidates]
+    candidates = [
+        each for each in family.search.boundaries if reachable(each)
+    ] or family.search.boundaries[:1]
+    limits = [nested_search(spec.restricted(each.nested)[0], surfaces) for each in candidates]
     limit, boundary = max(
         zip(limits, candidates, strict=True), key=lambda pair: (pair[0].converged, pair[0].loglik)
     )
     own = from_own_start() if boundary.own_start else None
     if own and (not reachable(boundary) or (own.converged and own.loglik > limit.loglik + 1e-7)):
         return own
-    surface = surfaces(model, _beside_boundary(model, boundary, limit))
+    surface = surfaces(spec, _beside_boundary(spec, boundary, limit))
     if not reachable(boundary):
         return _search(surface)
 
@@ -200,16 +202,16 @@ def _with_boundaries(
         ran_off = highest.status == "outside" and highest.point.z[intercept] > 0
         found = report(surface, highest, boundary.grows if ran_off else None)
         return own if own and own.loglik > found.loglik - 1e-4 else found
-    return on_boundary(model, boundary, limit, gain * surface.mean_weight)
+    return on_boundary(spec, boundary, limit, gain * surface.mean_weight)
 
 
-def _beside_boundary(model: Model, boundary: Boundary, limit: Maximum) -> np.ndarray:
+def _beside_boundary(spec: Spec, boundary: Boundary, limit: Maximum) -> np.ndarray:
     """The nested family's estimates, and a linear predictor of 0 for the one that it lacks."""
-    nested, kept = model.restricted(boundary.nested)
+    nested, kept = spec.restricted(boundary.nested)
     usable = limit.converged and np.isfinite(limit.coefficients).all()
-    anchor = np.nan_to_num(model.fixed)
-    anchor[kept] = limit.coefficients if usable else nested.family.start(nested)
-    move_to(model, anchor, model.family.position(boundary.parameter), 0.0)
+    anchor = np.nan_to_num(spec.fixed)
+    anchor[kept] = limit.coefficients if usable else nested.family.search.start(nested)
+    move_to(spec, anchor, spec.family.position(boundary.parameter), 0.0)
     return anchor
 
 

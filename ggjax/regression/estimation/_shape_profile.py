@@ -9,8 +9,8 @@ import numpy as np
 from ggjax.regression.estimation._climb import Ascent, climb, covariance_root
 from ggjax.regression.estimation._floor import LEAST
 from ggjax.regression.estimation._surface import Point, Surface
-from ggjax.regression.model._family import ShapeRange
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._policy import ShapeRange
+from ggjax.regression.model._spec import Spec
 
 # A profile that has fallen this far below its best is not followed further.
 HOPELESS = 25.0
@@ -31,15 +31,15 @@ class ShapeProfile:
     def __init__(self, surface: Surface, index: int, span: ShapeRange) -> None:
         self.surface, self.index, self.span = surface, index, span
         self.others = np.arange(surface.size) != index
-        family = surface.model.family
+        family = surface.spec.family
         self.name = family.parameters[family.with_role("shape")[0]].label
         self._origin = surface.anchor[surface.steps[:, index].argmax()]
 
     @classmethod
     def of(cls, surface: Surface) -> "ShapeProfile | None":
         """The profile of the family's shape, if it has one that is free and one number."""
-        model, span = surface.model, surface.model.family.shape_range
-        if span is None or (position := profiled_shape(model)) is None:
+        spec, span = surface.spec, surface.spec.family.search.shape_range
+        if span is None or (position := profiled_shape(spec)) is None:
             return None
         return cls(surface, surface.parts[position].start, span)
 
@@ -129,11 +129,11 @@ class ShapeProfile:
         return max(guess, self.placed(station.point, shape), key=lambda point: point.value)
 
 
-def profiled_shape(model: Model) -> int | None:
+def profiled_shape(spec: Spec) -> int | None:
     """The place of the family's first shape, if that is free and one number."""
-    position = model.family.with_role("shape")[0]
-    free = model.free[model.slices[position]].any()
-    return position if free and model.designs[position].constant else None
+    position = spec.family.with_role("shape")[0]
+    free = spec.free[spec.slices[position]].any()
+    return position if free and spec.designs[position].constant else None
 
 
 def _peaks(profile: ShapeProfile, left: Station, right: Station) -> bool:
@@ -154,7 +154,7 @@ def widened(surface: Surface, z: np.ndarray) -> Point:
     if (floor := surface.floor) is not None and floor.lowest(z) <= 0:
         found = (floor.nearest(z, np.eye(len(z)), least) for least in (0.01, LEAST))
         z = next((each for each in found if each is not None), z)
-    point, scale = surface(z), surface.model.family.scale
+    point, scale = surface(z), surface.spec.family.scale
     for attempt in range(8):
         if point.value > -np.inf or scale is None:
             break

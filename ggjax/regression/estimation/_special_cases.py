@@ -9,26 +9,26 @@ from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._mirrors import beside_rivals
 from ggjax.regression.estimation._surface import Surface, Surfaces
 from ggjax.regression.model._coordinates import twinned
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 _SAME = 1e-5  # in log-likelihood
 
 
-def special_cases(model: Model, surfaces: Surfaces) -> Iterator[tuple[Model, Surfaces]]:
+def special_cases(spec: Spec, surfaces: Surfaces) -> Iterator[tuple[Spec, Surfaces]]:
     """Proportional hazards, accelerated hazards, and accelerated time in the terms of both."""
-    family, places = model.family, np.arange(len(model.names))
+    family, places = spec.family, np.arange(len(spec.names))
     if not family.structure.accelerated:
         return
     ratios, accelerations = (
-        {model.names[i].partition(":")[2]: i for i in places[part] if model.free[i]}
-        for part in (model.slices[family.main], model.slices[family.main + 1])
+        {spec.names[i].partition(":")[2]: i for i in places[part] if spec.free[i]}
+        for part in (spec.slices[family.main], spec.slices[family.main + 1])
     )
     if not (ratios and accelerations):
         return
 
-    def without(terms: dict[str, int]) -> Model:
-        fixed = np.where(np.isin(places, list(terms.values())), 0.0, model.fixed)
-        return twinned(model, fixed=fixed)
+    def without(terms: dict[str, int]) -> Spec:
+        fixed = np.where(np.isin(places, list(terms.values())), 0.0, spec.fixed)
+        return twinned(spec, fixed=fixed)
 
     yield without(accelerations), surfaces
     yield without(ratios), surfaces
@@ -37,7 +37,7 @@ def special_cases(model: Model, surfaces: Surfaces) -> Iterator[tuple[Model, Sur
 
 
 def beyond_special_cases(
-    model: Model,
+    spec: Spec,
     found: Maximum,
     cases: list[Maximum],
     surfaces: Surfaces,
@@ -47,7 +47,7 @@ def beyond_special_cases(
     results = [found]
     # A case on a boundary of the family was met in the search of the family there.
     for case in (each for each in cases if np.isfinite(each.coefficients).all()):
-        surface = surfaces(model, case.coefficients)
+        surface = surfaces(spec, case.coefficients)
         if (start := surface(np.zeros(surface.size))).value == -np.inf:
             continue
         results.append(search(surface, results))

@@ -15,12 +15,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ggjax.regression.estimation._floor import Floor
 from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
-from ggjax.regression.estimation._likelihood import Kind, likelihood_terms
 from ggjax.regression.model._blocks import Job, compiled, in_blocks, padded, round_up
 from ggjax.regression.model._coordinates import natural_steps
 from ggjax.regression.model._family import NamedLaw
-from ggjax.regression.model._model import Model, slices_of
+from ggjax.regression.model._likelihood import Kind, likelihood_terms
 from ggjax.regression.model._slopes import Slopes, gains_from_falling
+from ggjax.regression.model._spec import Spec, slices_of
 
 SMALL_BLOCK, LARGE_BLOCK = 512, 4096
 _CLEAR = 1e-7  # a slope that is just clear of the floor
@@ -124,23 +124,23 @@ class Surface:
 
     def __init__(
         self,
-        model: Model,
+        spec: Spec,
         anchor: np.ndarray,
         mesh: Mesh | None = None,
         accelerating: tuple[str, ...] = (),
     ) -> None:
-        self.model, self.anchor = model, anchor
-        self.mean_weight = model.counts.weight / model.counts.rows
-        self.parts = slices_of([int(model.free[part].sum()) for part in model.slices])
-        self.steps = natural_steps(model, anchor, accelerating)
-        slopes = Slopes.of(model) if gains_from_falling(model) else None
+        self.spec, self.anchor = spec, anchor
+        self.mean_weight = spec.counts.weight / spec.counts.rows
+        self.parts = slices_of([int(spec.free[part].sum()) for part in spec.slices])
+        self.steps = natural_steps(spec, anchor, accelerating)
+        slopes = Slopes.of(spec) if gains_from_falling(spec) else None
         self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
-        self._block = SMALL_BLOCK if model.counts.rows <= _MANY_ROWS else LARGE_BLOCK
-        self._etas = model.linear_predictors(anchor, model.observations.matrices)
+        self._block = SMALL_BLOCK if spec.counts.rows <= _MANY_ROWS else LARGE_BLOCK
+        self._etas = spec.linear_predictors(anchor, spec.observations.matrices)
         # The rows go over all the mesh's devices, whatever its axes are called.
         self._mesh = None if mesh is None else Mesh(mesh.devices.ravel(), ("rows",))
         chunks = self._host_chunks if mesh is None else self._sharded_chunks
-        self._terms = {self._layout(term.kind): term for term in likelihood_terms(model)}
+        self._terms = {self._layout(term.kind): term for term in likelihood_terms(spec)}
         self._chunks = {layout: list(chunks(layout)) for layout in self._terms}
         self._owners = {layout: self._owner(layout) for layout in self._terms}
 
@@ -154,7 +154,7 @@ class Surface:
     def of_role(self, role: str) -> np.ndarray:
         """Which coordinates belong to the parameters with this role."""
         mask = np.zeros(self.size, bool)
-        for position in self.model.family.with_role(role):
+        for position in self.spec.family.with_role(role):
             mask[self.parts[position]] = True
         return mask
 
@@ -195,7 +195,7 @@ class Surface:
 
     def scores(self, z: np.ndarray) -> np.ndarray:
         """The gradient of each of this process's observations, times its weight."""
-        scores = np.zeros((len(self.model.observations.weights), self.size))
+        scores = np.zeros((len(self.spec.observations.weights), self.size))
         for layout, term in self._terms.items():
             starts = range(0, len(term.rows), _CHUNK)
             for start, chunk in zip(starts, self._host_chunks(layout), strict=True):
@@ -209,15 +209,18 @@ class Surface:
         return scores
 
     def _layout(self, kind: Kind) -> _Layout:
-        model, family = self.model, self.model.family
-        pairs = zip(family.parameters, model.designs, strict=True)
+        spec, family = self.spec, self.spec.family
+        pairs = zip(family.parameters, spec.designs, strict=True)
         scalar = tuple(parameter.scalar and design.constant for parameter, design in pairs)
         count = len(family.base.parameters)
         if family.basis is None or kind.name == "interval":  # an interval is read at many times
-            law, reach = family.hessian_law or family.law, tuple(map(self._reach, model.slices))
+            law, reach = (
+                family.search.hessian_law or family.law,
+                tuple(map(self._reach, spec.slices)),
+            )
             return _Layout(law, kind, reach, scalar, (count, len(family.constants)), False)
-        curve = slice(0, model.slices[count - 1].stop)
-        reach = tuple(map(self._reach, [curve, curve, *model.slices[count:]]))
+        curve = slice(0, spec.slices[count - 1].stop)
+        reach = tuple(map(self._reach, [curve, curve, *spec.slices[count:]]))
         return _Layout(family.basis.law, kind, reach, (False,) * len(reach), (2, 0), True)
 
     def _reach(self, coefficients: slice) -> tuple[int, int]:
@@ -231,8 +234,8 @@ class Surface:
 
     def _numbers(self, z: np.ndarray) -> np.ndarray:
         coefficients = self.coefficients(z)
-        sums = (coefficients[part].sum() for part in self.model.slices)
-        return np.array([*sums, *self.model.family.constants])
+        sums = (coefficients[part].sum() for part in self.spec.slices)
+        return np.array([*sums, *self.spec.family.constants])
 
     def _derivatives(self, layout: _Layout, chunk: _Chunk, z: np.ndarray) -> Derivatives:
         inputs = _kernel_inputs(layout, chunk, z, self._numbers(z))
@@ -258,7 +261,7 @@ class Surface:
 
     def _chunk(self, layout: _Layout, start: int, stop: int, length: int) -> _Chunk:
         """The term's rows from `start` to `stop`, padded to `length` by rows of weight zero."""
-        term, observed = self._terms[layout], self.model.observations
+        term, observed = self._terms[layout], self.spec.observations
         rows = padded(term.rows[start:stop], length)
         weight = observed.weights[term.rows[start:stop]] * term.sign[start:stop] / self.mean_weight
         bounds = tuple(padded(bound[start:stop], length) for bound in term.bounds)
@@ -266,14 +269,14 @@ class Surface:
         def predictor(position: int, reach: tuple[int, int]) -> np.ndarray:
             """Its base, above its design."""
             eta, X = self._etas[position], observed.matrices[position].values
-            steps = self.steps[self.model.slices[position], slice(*reach)]
+            steps = self.steps[self.spec.slices[position], slice(*reach)]
             lines = np.empty((1 + steps.shape[1], length))
             lines[0] = eta[rows] if np.ndim(eta) else eta
             lines[1:] = steps.T @ (X[rows] if np.ndim(eta) else X).T
             return lines
 
         predictors: list[Any] = []
-        family, plain = self.model.family, range(len(self._etas))
+        family, plain = self.spec.family, range(len(self._etas))
         if layout.by_curve and family.basis is not None:
             count = len(family.base.parameters)
             own, plain = [predictor(i, layout.reach[0]) for i in range(count)], plain[count:]
@@ -292,7 +295,7 @@ class Surface:
     def _sharded_chunks(self, layout: _Layout) -> Iterator[_Chunk]:
         """Chunks of one shape, as many in every process, each spread over the whole mesh."""
         assert self._mesh is not None
-        processes, devices = self.model.processes, len(self._mesh.local_devices)
+        processes, devices = self.spec.processes, len(self._mesh.local_devices)
         count = len(self._terms[layout].rows)
         most = max(processes.gather(-(-count // devices)))
         if most == 0:
@@ -322,5 +325,5 @@ class Surfaces(NamedTuple):
     mesh: Mesh | None
     accelerating: tuple[str, ...] = ()
 
-    def __call__(self, model: Model, anchor: np.ndarray) -> Surface:
-        return Surface(model, anchor, *self)
+    def __call__(self, spec: Spec, anchor: np.ndarray) -> Surface:
+        return Surface(spec, anchor, *self)

@@ -20,20 +20,20 @@ class WholeSurface(Surface):
     """
 
     def __init__(self, estimates: Estimates) -> None:
-        model, (coefficients,), (root,), means, robust = estimates
-        super().__init__(model, off_boundary(coefficients))
-        self._centring = Centring.of(model, self.anchor[None], self.steps[None], means)
-        self._counts = counts = model.exceedances
+        spec, (coefficients,), (root,), means, robust = estimates
+        super().__init__(spec, off_boundary(coefficients))
+        self._centring = Centring.of(spec, self.anchor[None], self.steps[None], means)
+        self._counts = counts = spec.exceedances
         self._rated = int(counts is not None)
         # A Poisson count is the binomial's limit, in which peaks are no share of the rows.
         self._share = (
             0.0 if counts is None or counts.poisson else counts.peaks / counts.observations
         )
-        if self.floor is None and (slopes := Slopes.of(model)) is not None:
+        if self.floor is None and (slopes := Slopes.of(spec)) is not None:
             floor = Floor(slopes, self.anchor, self.steps)  # a profile of a law is over laws
             self.floor = floor if floor.allows(np.zeros(self.size)) else None
         self.top = self(np.zeros(self.size + self._rated))
-        self.pinned = np.pad(held_at_boundary(model, coefficients)[model.free], (0, self._rated))
+        self.pinned = np.pad(held_at_boundary(spec, coefficients)[spec.free], (0, self._rated))
         loose = ~self.pinned
         own = triangular_roots(-self.top.hessian * self.mean_weight, loose) * loose
         self.curvature_root = self.covariance_root = own
@@ -54,7 +54,7 @@ class WholeSurface(Surface):
         return np.pad(z - self._centring.bend(0, z), ((0, 0), (0, self._rated)))
 
     def _steps_to(self, changes: np.ndarray) -> np.ndarray:
-        free = self.model.free
+        free = self.spec.free
         return np.linalg.solve(self.steps[free], changes[:, free].T).T
 
     def _rate_change(self, z: np.ndarray) -> np.ndarray:

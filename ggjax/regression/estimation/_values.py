@@ -6,18 +6,18 @@ from typing import Any
 import jax
 import numpy as np
 
-from ggjax.families._law import Law
-from ggjax.regression.estimation._likelihood import Kind, likelihood_terms, term_loglik
+from ggjax.families.building._law import Law
 from ggjax.regression.model._blocks import Job, compiled, in_blocks
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._likelihood import Kind, likelihood_terms, term_loglik
+from ggjax.regression.model._spec import Spec
 
 _BLOCK, _CELLS_AT_ONCE = 4096, 1 << 19
 
 
-def logliks(model: Model, coefficients: np.ndarray) -> np.ndarray:
+def logliks(spec: Spec, coefficients: np.ndarray) -> np.ndarray:
     """One for each line of `coefficients`, and -inf where they give no law. Call it with x64 on."""
-    family, observed, totals = model.family, model.observations, np.zeros(len(coefficients))
-    for kind, rows, sign, bounds in likelihood_terms(model):
+    family, observed, totals = spec.family, spec.observations, np.zeros(len(coefficients))
+    for kind, rows, sign, bounds in likelihood_terms(spec):
         if not len(rows):
             continue
         count = len(family.parameters) + len(family.constants)
@@ -31,7 +31,7 @@ def logliks(model: Model, coefficients: np.ndarray) -> np.ndarray:
         step = max(_CELLS_AT_ONCE // len(rows), 1)
         for start in range(0, len(totals), step):
             some = coefficients[start : start + step]
-            pairs = zip(model.slices, designs, strict=True)
+            pairs = zip(spec.slices, designs, strict=True)
             etas = [some[:, part] @ X + offset for part, (X, offset) in pairs]
             shape = len(some), len(rows)
             arrays = [np.broadcast_to(a, shape).ravel() for a in (*family.arguments(etas), *bounds)]

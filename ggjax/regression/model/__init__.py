@@ -1,1 +1,1 @@
-"""The families' declarations, and the `Model` that joins one to a design and a response."""
+"""The families' declarations, and the `Spec` that joins one to a design and a response."""

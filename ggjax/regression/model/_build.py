@@ -1,4 +1,4 @@
-"""From the arguments of a fit to a checked `Model`."""
+"""From the arguments of a fit to a checked `Spec`."""
 
 import dataclasses
 import threading
@@ -20,9 +20,9 @@ from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure, Unsuited
-from ggjax.regression.model._model import Counts, Model, Terms
 from ggjax.regression.model._naming import hold_fixed
 from ggjax.regression.model._outside import add_external, check_background, with_background
+from ggjax.regression.model._spec import Counts, Spec, Terms
 from ggjax.regression.model._structure import CURE_MODELS, structured
 
 # pandas swaps the process's warning filters as it works, and two threads would mix them up.
@@ -30,7 +30,7 @@ TABLE_WORK = threading.RLock()
 
 
 @dataclass(frozen=True)
-class Specification:
+class Wanted:
     """The arguments that say what model is meant. `ggjax.fit` describes them."""
 
     formula: str
@@ -46,7 +46,7 @@ class Specification:
     external: Any = None
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "Specification":
+    def among(cls, arguments: Mapping[str, Any]) -> "Wanted":
         return cls(**{field.name: arguments[field.name] for field in dataclasses.fields(cls)})
 
     def structure(self, base: Family) -> Structure:
@@ -92,15 +92,15 @@ class Specification:
         return [texts.get(position, "1") for position in range(len(family.parameters))]
 
 
-def build_model(
-    wanted: Specification,
+def build_spec(
+    wanted: Wanted,
     data: Any,
     extra_columns: Sequence[str] = (),
     mesh: Any = None,
     *,
     sandwich: Sandwich | None = None,
     group: str | None = None,
-) -> Model:
+) -> Spec:
     """Check the arguments of a fit, and drop the rows with missing values.
 
     `extra_columns` stay in the model's data. With a `mesh` that spans processes, `data` holds
@@ -126,20 +126,20 @@ def build_model(
         if base.learn is not None:
             constants = base.learn(frame.response, frame.weights, processes)
             base = dataclasses.replace(base, constants=constants)
-        model = _learnt(wanted.formula, structured(base, structure), frame, counts, processes)
-        model.background, model.exceedances = background, exceedances
-        hold_fixed(model, {} if wanted.fixed is None else wanted.fixed)
-        with blas_threads_for(len(model.names)):
-            model.whitening  # noqa: B018 - refuses a collinear design now
+        spec = _learnt(wanted.formula, structured(base, structure), frame, counts, processes)
+        spec.background, spec.exceedances = background, exceedances
+        hold_fixed(spec, {} if wanted.fixed is None else wanted.fixed)
+        with blas_threads_for(len(spec.names)):
+            spec.whitening  # noqa: B018 - refuses a collinear design now
         if background is not None:
-            check_background(model)
+            check_background(spec)
         if wanted.external is not None:
-            add_external(model, wanted.external, rate_columns)
-    return model
+            add_external(spec, wanted.external, rate_columns)
+    return spec
 
 
 def series_of(
-    wanted: Specification,
+    wanted: Wanted,
     texts: Sequence[str],
     data: pd.DataFrame,
     others: Sequence[str],
@@ -166,12 +166,12 @@ def series_of(
 
 def _learnt(
     formula: str, family: Family, frame: Frame, counts: Counts, processes: Processes
-) -> Model:
+) -> Spec:
     pairs = zip(frame.designs, family.parameters, strict=True)
     designs = [Terms(design, parameter.role == "effect") for design, parameter in pairs]
     matrices = [each.trimmed(each.design.learn(frame.table, processes)) for each in designs]
     free = np.full(sum(len(design.names) for design in designs), np.nan)
     rows = frame.table, frame.response, frame.weights
-    model = Model(formula, family, designs, *rows, counts, free, frame.time_unit)
-    model.matrices, model.processes = matrices, processes
-    return model
+    spec = Spec(formula, family, designs, *rows, counts, free, frame.time_unit)
+    spec.matrices, spec.processes = matrices, processes
+    return spec

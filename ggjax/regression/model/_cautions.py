@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.model._family import Family
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
-def follow_up(model: Model) -> float:
+def follow_up(spec: Spec) -> float:
     """The last finite time of any observation."""
-    _, lower, upper, _ = model.observations.response
-    return float(max(model.processes.gather(np.where(upper < np.inf, upper, lower).max())))
+    _, lower, upper, _ = spec.observations.response
+    return float(max(spec.processes.gather(np.where(upper < np.inf, upper, lower).max())))
 
 
-def cautions_about(model: Model, coefficients: np.ndarray) -> list[str]:
-    base = model.family.base
-    if base.irregular is None and base.falling is None:
+def cautions_about(spec: Spec, coefficients: np.ndarray) -> list[str]:
+    base = spec.family.base
+    if base.search.irregular is None and base.falling is None:
         return []
-    etas = model.linear_predictors(coefficients)
-    irregular = base.irregular and base.irregular(*etas[: len(base.parameters)])
-    return [each for each in (irregular, falling(model.family, etas, follow_up(model))) if each]
+    etas = spec.linear_predictors(coefficients)
+    irregular = base.search.irregular and base.search.irregular(*etas[: len(base.parameters)])
+    return [each for each in (irregular, falling(spec.family, etas, follow_up(spec))) if each]
 
 
 def falling(family: Family, etas: Sequence[Any], horizon: float) -> str | None:

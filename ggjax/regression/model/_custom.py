@@ -8,9 +8,10 @@ import pickle
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ggjax.families._from_cumhazard import from_cumhazard
+from ggjax.families.building._from_cumhazard import from_cumhazard
 from ggjax.regression.design._messages import first_line, unknown, warn
 from ggjax.regression.model._family import Family, NamedLaw, Nesting, Parameter, Prior
+from ggjax.regression.model._policy import Search
 from ggjax.regression.model._recording import Recording, name_of
 from ggjax.regression.model._trials import Trials
 
@@ -126,9 +127,7 @@ class CustomFamily:
                 f"Custom ({recording.name})",
                 tuple(Parameter(name, _PRIOR, _LINKS[kind]) for name, kind in self._kinds.items()),
                 NamedLaw(from_cumhazard(recording), None),
-                trials.start,
-                restarts=trials.restarts,
-                units=trials.units,
+                Search(trials.start, restarts=trials.restarts, units=trials.units),
                 contains=_nesting,
                 falling=trials.refuse_falling,
                 label=recording.name if recording.name.isidentifier() else None,

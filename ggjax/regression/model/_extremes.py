@@ -6,19 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.families import _gev_moments
-from ggjax.families._gev_standard import STANDARD
-from ggjax.regression.model._family import (
-    Family,
-    LMoments,
-    Parameter,
-    Prior,
-    ShapeRange,
-    holding,
-    special_cases,
-)
+from ggjax.families.laws import _gev_moments
+from ggjax.families.laws._gev_standard import STANDARD
+from ggjax.regression.model._family import Family, Parameter, Prior, holding, special_cases
 from ggjax.regression.model._l_moments import gev_from, gumbel_from
 from ggjax.regression.model._lifetimes import SIGMA, placed
+from ggjax.regression.model._policy import LMoments, Search, ShapeRange
 from ggjax.regression.model._starts import from_l_moments
 
 _LOC = Parameter("loc", Prior(None, 10.0, 10.0), role="location")
@@ -57,9 +50,8 @@ gumbel = Family(
     "Gumbel",
     (_LOC, SCALE),
     placed("gumbel", STANDARD, _as_gev, mean=lambda loc, s: loc + jnp.exp(s) * np.euler_gamma),
-    from_l_moments,
+    Search(from_l_moments, l_moments=LMoments(gumbel_from, _gumbel_variates)),
     log_time=False,
-    l_moments=LMoments(gumbel_from, _gumbel_variates),
 )
 
 gev = Family(
@@ -67,11 +59,13 @@ gev = Family(
     "Generalized extreme value",
     (_LOC, SCALE, XI),
     placed("gev", STANDARD, mean=_gev_mean),
-    from_l_moments,
+    Search(
+        from_l_moments,
+        shape_range=XI_RANGE,
+        irregular=irregular_xi,
+        l_moments=LMoments(gev_from, _gumbel_variates),
+    ),
     log_time=False,
-    shape_range=XI_RANGE,
     contains=special_cases(gumbel=holding(0.0)),
     support=lambda *etas: etas,
-    irregular=irregular_xi,
-    l_moments=LMoments(gev_from, _gumbel_variates),
 )

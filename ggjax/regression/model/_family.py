@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ggjax.families._law import Law
+from ggjax.families.building._law import Law
 from ggjax.regression.design._messages import slip_for, unknown
 from ggjax.regression.model._exceedances import Exceedances
 
 if TYPE_CHECKING:
-    from ggjax.regression.model._model import Model
+    from ggjax.regression.model._policy import Search
 
 Link = Literal["identity", "log", "logit"]
 
@@ -78,44 +78,6 @@ class NamedLaw(NamedTuple):
         return NamedLaw(law, None if self.key is None else (*self.key, *how))
 
 
-class ShapeRange(NamedTuple):
-    """Where to look for the maximum in the linear predictor of a family's first shape.
-
-    Attributes:
-        grid: The values at which the profile likelihood is taken, when that is needed.
-        usual: Beyond these the law is close to its limit, and the profile may rise again.
-        interior: The range in which a maximum counts as one.
-        simpler: What to try when there is none.
-        unbounded: The coefficients that have no limit as the shape goes to its own.
-    """
-
-    grid: tuple[float, ...]
-    usual: tuple[float, float]
-    interior: tuple[float, float]
-    simpler: str
-    unbounded: tuple[str, ...]
-
-
-class Boundary(NamedTuple):
-    """As a parameter's linear predictor goes to -inf, the family becomes `nested`.
-
-    Attributes:
-        at: That point in words, such as "P = 0".
-        reduces: What it means that the fit is there.
-        instead: How to ask for the nested family.
-        grows: What to say when the likelihood rises for ever the other way.
-        own_start: Whether to search from the family's start, as well as from the boundary.
-    """
-
-    parameter: str
-    nested: Family
-    at: str
-    reduces: str
-    instead: str
-    grows: str | None = None
-    own_start: bool = False
-
-
 class Nesting(NamedTuple):
     """From a special case's linear predictors to the larger family's, and back where they can."""
 
@@ -135,18 +97,6 @@ class Basis(NamedTuple):
     law: NamedLaw
 
 
-class LMoments(NamedTuple):
-    """How to fit by L-moments a law of location + scale·(exp(xi·y) - 1)/xi, or of its limit.
-
-    Attributes:
-        solve: From (l1, l2, l3, *constants) to the linear predictors.
-        variates: From (NumPy generator, size=) to draws of y.
-    """
-
-    solve: Callable[..., tuple[float, ...]]
-    variates: Callable[..., np.ndarray]
-
-
 class Structure(NamedTuple):
     """How a family was built from its baseline."""
 
@@ -160,17 +110,11 @@ class Family:
     """A law of y (see `Law`), whose arguments are the linear predictors and the `constants`.
 
     Attributes:
-        start: Coefficients at which every row has a finite likelihood, the fixed ones in place.
-        restarts: From (model, whether the search from `start` converged) to more starts. A family
-            that declares them is one whose user can give a start.
-        hessian_law: The same law, quicker to differentiate twice, and wrong the third time.
         log_time: Whether the response is a lifetime, so that y is its log.
         constants: Numbers that are not estimated, such as knots.
         learn: The constants, from a (response, weights, processes).
         select: From (`Series`, the sandwich if any, processes) to a mask of the readings to fit,
             and the `Exceedances` that they are. By default all the rows are fitted.
-        units: From (model, coefficients) to a natural step in each linear predictor. By default
-            the scale for a location, and 1 for the others.
         contains: From (this family, another) to how that is a special case of this, if it is.
         hazard_shift: From the linear predictors, the change in the first that is the same as
             multiplying the hazard by e. NaN where there is none.
@@ -179,7 +123,6 @@ class Family:
             predictors. By default they are its own.
         like_gengamma: From the linear predictors, a (sigma, Q) whose hazard has the same shape.
         support: From the arguments, the (loc, log scale, xi) of a law with 1 + xi·z > 0.
-        irregular: From the linear predictors, a caution about the standard errors, if any.
         falling: From (arguments, horizon), the times between which some row's cumulative hazard
             falls, if there are any. Only a law that allows that declares it.
         label: What sets it apart in a table, if its name does not.
@@ -191,25 +134,18 @@ class Family:
     title: str
     parameters: tuple[Parameter, ...]
     law: NamedLaw
-    start: Callable[[Model], np.ndarray]
-    hessian_law: NamedLaw | None = None
+    search: Search
     log_time: bool = True
     constants: tuple[float, ...] = ()
-    restarts: Callable[[Model, bool], list[np.ndarray]] | None = None
     learn: Callable[..., tuple[float, ...]] | None = None
     select: Callable[..., tuple[np.ndarray, Exceedances]] | None = None
-    units: Callable[[Model, np.ndarray], Any] | None = None
     basis: Basis | None = None
-    shape_range: ShapeRange | None = None
-    boundaries: tuple[Boundary, ...] = ()
     contains: Callable[[Family, Family], Nesting | None] = lambda own, other: None
     hazard_shift: Callable[..., Any] | None = None
     usual: Callable[..., dict[str, tuple[Link, Any]]] | None = None
     like_gengamma: Callable[..., tuple[Any, Any]] | None = None
     support: Callable[..., Sequence[Any]] | None = None
-    irregular: Callable[..., str | None] | None = None
     falling: Callable[[Sequence[Any], float], tuple[float, float] | None] | None = None
-    l_moments: LMoments | None = None
     label: str | None = None
     stored: Any = None
     structure: Structure = Structure()  # noqa: RUF009 - it is immutable

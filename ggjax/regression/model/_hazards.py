@@ -6,42 +6,42 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ggjax.families._flexible_weibull import EXPWEIBULL, PGW
-from ggjax.families._gompertz import GOMPERTZ
+from ggjax.families.laws._flexible_weibull import EXPWEIBULL, PGW
+from ggjax.families.laws._gompertz import GOMPERTZ
 from ggjax.regression.model._family import (
     Family,
     NamedLaw,
     Nesting,
     Parameter,
     Prior,
-    ShapeRange,
     holding,
     special_cases,
 )
 from ggjax.regression.model._lifetimes import MU, NO_SHAPE, SIGMA, placed
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._policy import Search, ShapeRange
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import from_least_squares, move_to, typical_values
 
 
-def _exposure(model: Model, power: int) -> float:
+def _exposure(spec: Spec, power: int) -> float:
     """The integral of t^(power - 1) over the time that all the rows were at risk."""
-    y, known, _ = typical_values(model)
-    spans = np.maximum(np.exp(power * y) - model.response.entry**power, 0)
-    return float(model.processes.total(model.weights[known] @ spans[known])) / power
+    y, known, _ = typical_values(spec)
+    spans = np.maximum(np.exp(power * y) - spec.response.entry**power, 0)
+    return float(spec.processes.total(spec.weights[known] @ spans[known])) / power
 
 
-def _from_constant_hazard(model: Model) -> np.ndarray:
+def _from_constant_hazard(spec: Spec) -> np.ndarray:
     """The Gompertz likelihood is concave, so this start serves."""
-    coefficients = np.nan_to_num(model.fixed)
-    move_to(model, coefficients, 1, 0.0)
-    level = math.log(max(model.counts.events, 0.5) / _exposure(model, 1))
-    growth = model.linear_predictors(coefficients)[1]  # 0, unless it is held
-    move_to(model, coefficients, 0, level - np.maximum(growth, 0) * _time_at_risk(model))
+    coefficients = np.nan_to_num(spec.fixed)
+    move_to(spec, coefficients, 1, 0.0)
+    level = math.log(max(spec.counts.events, 0.5) / _exposure(spec, 1))
+    growth = spec.linear_predictors(coefficients)[1]  # 0, unless it is held
+    move_to(spec, coefficients, 0, level - np.maximum(growth, 0) * _time_at_risk(spec))
     return coefficients
 
 
-def _time_at_risk(model: Model) -> float:
-    return _exposure(model, 2) / _exposure(model, 1)
+def _time_at_risk(spec: Spec) -> float:
+    return _exposure(spec, 2) / _exposure(spec, 1)
 
 
 gompertz = Family(
@@ -50,8 +50,7 @@ gompertz = Family(
     # Wide, since with age as the time the hazard grows by a factor of e¹⁰ from that at birth.
     (Parameter("rate", Prior(None, 10.0, 2.5), "log"), Parameter("growth", Prior(0.0, 10.0, 1.0))),
     NamedLaw(GOMPERTZ, ("gompertz",)),
-    _from_constant_hazard,
-    units=lambda model, _: (1.0, 1 / _time_at_risk(model)),
+    Search(_from_constant_hazard, units=lambda spec, _: (1.0, 1 / _time_at_risk(spec))),
     contains=special_cases(exponential=Nesting(lambda mu: (-mu, 0.0), lambda rate, _: (-rate,))),
     hazard_shift=lambda log_rate, growth: 1.0,
     # A Weibull's hazard rises or falls throughout, as this does.
@@ -68,13 +67,15 @@ def _flexible_weibull(name: str, title: str, standard: Any, **declared: Any) -> 
         title,
         (MU, SIGMA, _GAMMA),
         placed(name, standard, lambda mu, s, log_gamma: (mu, s, jnp.exp(log_gamma))),
-        from_least_squares,
-        shape_range=ShapeRange(
-            (*(-step for step in reversed(_STEPS)), 0, *_STEPS),
-            usual=(-2, 4),
-            interior=(-9, 12),
-            simpler=NO_SHAPE,
-            unbounded=("mu:Intercept", "log_sigma:Intercept", "log_gamma:Intercept"),
+        Search(
+            from_least_squares,
+            shape_range=ShapeRange(
+                (*(-step for step in reversed(_STEPS)), 0, *_STEPS),
+                usual=(-2, 4),
+                interior=(-9, 12),
+                simpler=NO_SHAPE,
+                unbounded=("mu:Intercept", "log_sigma:Intercept", "log_gamma:Intercept"),
+            ),
         ),
         contains=special_cases(weibull=holding(0.0)),
         hazard_shift=lambda mu, s, log_gamma: -np.exp(s) * np.where(log_gamma == 0, 1, np.nan),

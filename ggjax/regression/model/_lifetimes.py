@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.families._builders import Placement, location_scale
-from ggjax.families._closed_forms import LOGISTIC, NORMAL, SMALLEST_EXTREME
-from ggjax.families._prentice import Prentice
-from ggjax.families._prentice_f import PrenticeF
-from ggjax.families._standard import (
+from ggjax.families.building._builders import Placement, location_scale
+from ggjax.families.laws._closed_forms import LOGISTIC, NORMAL, SMALLEST_EXTREME
+from ggjax.families.laws._prentice import Prentice
+from ggjax.families.laws._prentice_f import PrenticeF
+from ggjax.families.laws._standard import (
     GENF,
     GENF_SECOND_ORDER,
     GENGAMMA,
@@ -19,16 +19,15 @@ from ggjax.families._standard import (
     StandardLaw,
 )
 from ggjax.regression.model._family import (
-    Boundary,
     Family,
     NamedLaw,
     Nesting,
     Parameter,
     Prior,
-    ShapeRange,
     holding,
     special_cases,
 )
+from ggjax.regression.model._policy import Boundary, Search, ShapeRange
 from ggjax.regression.model._starts import from_least_squares
 from ggjax.special._elementary import stored
 from ggjax.special._gamma import log_gamma_ratio
@@ -66,7 +65,7 @@ exponential = Family(
         mean=jnp.exp,
         rmst=lambda y, mu: -jnp.exp(mu) * jnp.expm1(-jnp.exp(y - mu)),
     ),
-    from_least_squares,
+    Search(from_least_squares),
     hazard_shift=lambda mu: -1.0,
     usual=lambda mu: {"rate": ("log", -mu), "mean": ("log", mu)},
     like_gengamma=lambda mu: (1.0, 1.0),
@@ -109,7 +108,7 @@ weibull = Family(
         rmst=_weibull_rmst,
         survival=lambda *at: jnp.exp(-_power(*at)),
     ),
-    from_least_squares,
+    Search(from_least_squares),
     contains=special_cases(exponential=holding(0.0)),
     hazard_shift=lambda mu, log_sigma: -np.exp(log_sigma),
     usual=lambda mu, log_sigma: {"shape": ("log", -log_sigma), "scale": ("log", mu)},
@@ -135,7 +134,7 @@ lognormal = Family(
         mean=lambda mu, log_sigma: jnp.exp(mu + jnp.exp(2 * log_sigma) / 2),
         rmst=_lognormal_rmst,
     ),
-    from_least_squares,
+    Search(from_least_squares),
     usual=lambda mu, log_sigma: {"meanlog": ("identity", mu), "sdlog": ("log", log_sigma)},
     like_gengamma=lambda mu, log_sigma: (np.exp(log_sigma), 0.0),
 )
@@ -157,7 +156,7 @@ loglogistic = Family(
         mean=_loglogistic_mean,
         survival=lambda *at: 1 / (1 + _power(*at)),
     ),
-    from_least_squares,
+    Search(from_least_squares),
     usual=weibull.usual,
     # An arc as at Q = 0, or decreasing as at Q = 1.
     like_gengamma=lambda mu, log_sigma: (2.0, np.where(log_sigma < 0, 0.0, 1.0)),
@@ -178,8 +177,7 @@ gamma = Family(
         _as_gamma,
         **_means(lambda mu, log_sigma: Prentice(mu, jnp.exp(log_sigma), jnp.exp(log_sigma))),
     ),
-    from_least_squares,
-    placed("gamma, second order", GENGAMMA_SECOND_ORDER, _as_gamma),
+    Search(from_least_squares, placed("gamma, second order", GENGAMMA_SECOND_ORDER, _as_gamma)),
     contains=special_cases(exponential=holding(0.0)),
     usual=lambda mu, log_sigma: {
         "shape": ("log", -2 * log_sigma),
@@ -199,14 +197,16 @@ gengamma = Family(
         GENGAMMA,
         **_means(lambda mu, log_sigma, Q: Prentice(mu, jnp.exp(log_sigma), Q)),
     ),
-    from_least_squares,
-    placed("gengamma, second order", GENGAMMA_SECOND_ORDER),
-    shape_range=ShapeRange(
-        (*(-q for q in reversed(_Q_STEPS)), 0, *_Q_STEPS),
-        usual=(-3, 3),
-        interior=(-50, 50),
-        simpler=NO_SHAPE,
-        unbounded=("Q:Intercept", "log_sigma:Intercept"),
+    Search(
+        from_least_squares,
+        placed("gengamma, second order", GENGAMMA_SECOND_ORDER),
+        shape_range=ShapeRange(
+            (*(-q for q in reversed(_Q_STEPS)), 0, *_Q_STEPS),
+            usual=(-3, 3),
+            interior=(-50, 50),
+            simpler=NO_SHAPE,
+            unbounded=("Q:Intercept", "log_sigma:Intercept"),
+        ),
     ),
     contains=special_cases(
         weibull=holding(1.0),
@@ -232,18 +232,20 @@ genf = Family(
         _as_genf,
         **_means(lambda mu, s, Q, log_P: PrenticeF(mu, jnp.exp(s), Q, jnp.exp(log_P))),
     ),
-    from_least_squares,
-    placed("genf, second order", GENF_SECOND_ORDER, _as_genf),
-    boundaries=(
-        Boundary(
-            "P",
-            gengamma,
-            at="P = 0",
-            reduces="the generalized F reduces to the generalized gamma here",
-            instead="family='gengamma'",
-            grows="No maximum was found: the search met no interior maximum, and the likelihood "
-            "keeps rising or levels off as P grows. Try holding the shape, as in fixed={'P': 1}, "
-            "family='gengamma', or fit_bayes.",
+    Search(
+        from_least_squares,
+        placed("genf, second order", GENF_SECOND_ORDER, _as_genf),
+        boundaries=(
+            Boundary(
+                "P",
+                gengamma,
+                at="P = 0",
+                reduces="the generalized F reduces to the generalized gamma here",
+                instead="family='gengamma'",
+                grows="No maximum was found: the search met no interior maximum, and the "
+                "likelihood keeps rising or levels off as P grows. Try holding the shape, as in "
+                "fixed={'P': 1}, family='gengamma', or fit_bayes.",
+            ),
         ),
     ),
     contains=special_cases(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ggjax.regression.model._family import Family, Link, Unsuited, from_link
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
 class Named(NamedTuple):
@@ -28,34 +28,34 @@ class Named(NamedTuple):
         return (value - self.shift) / self.factor + 0.0  # not -0.0
 
 
-def coefficient_named(model: Model, name: str) -> Named:
+def coefficient_named(spec: Spec, name: str) -> Named:
     """A coefficient, a parameter with no covariates, or one of `usual_parameters`."""
-    family = model.family
-    if name in model.names:
-        return Named(model.names.index(name), "identity")
+    family = spec.family
+    if name in spec.names:
+        return Named(spec.names.index(name), "identity")
     for place, parameter in enumerate(family.parameters):
         if name in (parameter.name, parameter.label):
             link = "identity" if name == parameter.label else parameter.link
-            return Named(_only_coefficient(model, place, name), link)
+            return Named(_only_coefficient(spec, place, name), link)
     if name not in (usual := family.usual_forms):
-        raise family.unknown("parameter or coefficient", name, [*usual, *model.names])
+        raise family.unknown("parameter or coefficient", name, [*usual, *spec.names])
     link, factors = usual[name]
-    pairs = [(_only_coefficient(model, i, name), each) for i, each in enumerate(factors) if each]
-    free = [pair for pair in pairs if model.free[pair[0]]] or pairs[:1]
+    pairs = [(_only_coefficient(spec, i, name), each) for i, each in enumerate(factors) if each]
+    free = [pair for pair in pairs if spec.free[pair[0]]] or pairs[:1]
     if len(free) > 1:
         raise Unsuited(_needs_several(family, name))
     ((position, factor),) = free
-    shift = sum(each * model.fixed[other] for other, each in pairs if other != position)
+    shift = sum(each * spec.fixed[other] for other, each in pairs if other != position)
     return Named(position, link, factor, float(shift))
 
 
-def _only_coefficient(model: Model, place: int, name: str) -> int:
+def _only_coefficient(spec: Spec, place: int, name: str) -> int:
     """The first parameter is printed at covariates of 0, so its printed name is its intercept."""
-    family, design = model.family, model.designs[place]
+    family, design = spec.family, spec.designs[place]
     printed = family.usual_forms if family.base.usual else [family.parameters[0].name]
     if design.has_intercept and (design.constant or (place == 0 and name in printed)):
-        return model.slices[place].start
-    labels = model.names[model.slices[place]]
+        return spec.slices[place].start
+    labels = spec.names[spec.slices[place]]
     if not labels:
         raise ValueError(f"{name} has no coefficient, since its formula has no terms")
     advice = f"{name} has covariates, so name one coefficient, such as {labels[-1]!r}"
@@ -76,10 +76,10 @@ def _needs_several(family: Family, name: str) -> str:
     )
 
 
-def hold_fixed(model: Model, fixed: Mapping[str, float]) -> None:
+def hold_fixed(spec: Spec, fixed: Mapping[str, float]) -> None:
     if not isinstance(fixed, Mapping):
         raise TypeError("fixed must be a dict of values, such as {'Q': 1} or {'mu:age': 0}")
-    forms = model.family.usual_forms
+    forms = spec.family.usual_forms
     held_by: dict[int, str] = {}
 
     def reach(name: str) -> int:  # a name that needs two predictors waits for the other to be held
@@ -89,16 +89,16 @@ def hold_fixed(model: Model, fixed: Mapping[str, float]) -> None:
         value = fixed[name]
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise ValueError(f"{name} must be fixed at a finite number, not {value!r}")
-        named = coefficient_named(model, name)
+        named = coefficient_named(spec, name)
         if named.link != "identity" and not 0 < value < (1 if named.link == "logit" else math.inf):
-            edges = (each for each in model.family.boundaries if each.parameter == name)
+            edges = (each for each in spec.family.search.boundaries if each.parameter == name)
             advice = "".join(f"; {each.at} is {each.instead}" for each in edges)
             kind = "number between 0 and 1" if named.link == "logit" else "positive number"
             raise ValueError(f"{name} must be fixed at a {kind}, not {value!r}{advice}")
         coefficient, position = named.coefficient(value), named.position
-        if position in held_by and not np.isclose(coefficient, model.fixed[position], 1e-9, 1e-12):
+        if position in held_by and not np.isclose(coefficient, spec.fixed[position], 1e-9, 1e-12):
             raise ValueError(
-                f"{held_by[position]} and {name} fix {model.names[position]} at different values; "
+                f"{held_by[position]} and {name} fix {spec.names[position]} at different values; "
                 "give one of them"
             )
-        model.fixed[position], held_by[position] = coefficient, name
+        spec.fixed[position], held_by[position] = coefficient, name

@@ -10,7 +10,7 @@ from ggjax.regression.design._table import as_numbers, as_table, with_column
 from ggjax.regression.model._age_scale import times_are_ages
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._external import read_external
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 
 def with_background(data: Any, background: Any) -> tuple[Any, Any, list[str]]:
@@ -24,43 +24,43 @@ def with_background(data: Any, background: Any) -> tuple[Any, Any, list[str]]:
     return data, column, [] if column is None else [column]
 
 
-def check_background(model: Model) -> None:
-    unit = getattr(model.background, "time_unit", None)
-    if unit and model.time_unit not in (None, unit):
+def check_background(spec: Spec) -> None:
+    unit = getattr(spec.background, "time_unit", None)
+    if unit and spec.time_unit not in (None, unit):
         raise ValueError(
-            f"the response is in {model.time_unit}, but the life table has time_unit={unit!r}"
+            f"the response is in {spec.time_unit}, but the life table has time_unit={unit!r}"
         )
-    model.time_unit = model.time_unit or unit
+    spec.time_unit = spec.time_unit or unit
     if unit:
-        model.background = model.background._with_time_as_age(times_are_ages(model))
-    model.observations  # noqa: B018 - refuses rows that the rates do not cover
+        spec.background = spec.background._with_time_as_age(times_are_ages(spec))
+    spec.observations  # noqa: B018 - refuses rows that the rates do not cover
     if unit is None:
-        _warn_of_high_rates(model)
+        _warn_of_high_rates(spec)
 
 
-def _warn_of_high_rates(model: Model) -> None:
+def _warn_of_high_rates(spec: Spec) -> None:
     """Yearly rates beside times in months or days are a common slip."""
-    at_risk = model.weights * (model.response.lower - model.response.entry)
-    rates = as_numbers(model.data[model.background], model.background)
-    if (expected := model.processes.total(at_risk @ rates)) > 5 * (model.counts.events + 2):
+    at_risk = spec.weights * (spec.response.lower - spec.response.entry)
+    rates = as_numbers(spec.data[spec.background], spec.background)
+    if (expected := spec.processes.total(at_risk @ rates)) > 5 * (spec.counts.events + 2):
         warn(
-            f"the background rates {model.background!r} alone would give about {expected:,.0f} "
-            f"events, and there are {model.counts.events:,.0f}; they must be per unit of the "
+            f"the background rates {spec.background!r} alone would give about {expected:,.0f} "
+            f"events, and there are {spec.counts.events:,.0f}; they must be per unit of the "
             "response's time"
         )
 
 
-def add_external(model: Model, external: Any, rate_columns: Sequence[str]) -> None:
-    if model.processes.several:
+def add_external(spec: Spec, external: Any, rate_columns: Sequence[str]) -> None:
+    if spec.processes.several:
         raise ValueError("external= needs all the rows in one process")
-    covariates = [name for design in model.designs for name in design.columns]
-    own_background = isinstance(model.background, str)
+    covariates = [name for design in spec.designs for name in design.columns]
+    own_background = isinstance(spec.background, str)
     covariates += [] if own_background else rate_columns
     try:
-        if is_life_table(model.background):
-            model.background._check_scope(as_table(external))
-        model.external = read_external(external, covariates, own_background)
-        vars(model).pop("observations", None)
-        model.observations  # noqa: B018 - refuses unseen levels now
+        if is_life_table(spec.background):
+            spec.background._check_scope(as_table(external))
+        spec.external = read_external(external, covariates, own_background)
+        vars(spec).pop("observations", None)
+        spec.observations  # noqa: B018 - refuses unseen levels now
     except ValueError as problem:
         raise ValueError(f"in external=, {problem}") from None

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.families._gpd_standard import STANDARD
+from ggjax.families.laws._gpd_standard import STANDARD
 from ggjax.regression.design._calendar import YEAR, day_named, step_of
 from ggjax.regression.design._frame import Frame, dropping, incomplete
 from ggjax.regression.design._messages import counted, refuse_rows, rows_named, warn
@@ -20,10 +20,11 @@ from ggjax.regression.model._clusters import highest_of_clusters
 from ggjax.regression.model._doubts import Record, order_doubts, rate_doubts
 from ggjax.regression.model._exceedances import Exceedances, Sandwich, sandwich_variance
 from ggjax.regression.model._extremes import SCALE, XI, XI_RANGE, irregular_xi
-from ggjax.regression.model._family import Family, LMoments, Nesting
+from ggjax.regression.model._family import Family, Nesting
 from ggjax.regression.model._l_moments import pareto_from
 from ggjax.regression.model._lifetimes import placed
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._policy import LMoments, Search
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import enter_support, move_to, sample_of, typical_values
 
 FEWEST_PEAKS = 5
@@ -100,15 +101,19 @@ class Peaks:
             f"Generalized Pareto (peaks over {self.threshold:.10g})",
             (SCALE, XI),
             _LAW,
-            _from_mean_excess,
+            Search(
+                _from_mean_excess,
+                shape_range=XI_RANGE,
+                irregular=irregular_xi,
+                l_moments=LMoments(
+                    pareto_from, lambda generator, size: generator.exponential(1, size)
+                ),
+            ),
             log_time=False,
             constants=(self.threshold,),
             select=self._select,
-            shape_range=XI_RANGE,
             contains=_same_threshold,
             support=_placement,
-            irregular=irregular_xi,
-            l_moments=LMoments(pareto_from, lambda generator, size: generator.exponential(1, size)),
             stored={"peaks": asdict(self)},
         )
 
@@ -249,12 +254,12 @@ def _same_threshold(own: Family, other: Family) -> Nesting | None:
     return Nesting(lambda *etas: etas, lambda *etas: etas) if same else None
 
 
-def _from_mean_excess(model: Model) -> np.ndarray:
+def _from_mean_excess(spec: Spec) -> np.ndarray:
     """The exponential law, under which every excess is possible."""
-    y, known, _ = typical_values(model)
-    coefficients = np.nan_to_num(model.fixed)
-    mean = sample_of(model, y[known]).mean() - model.family.constants[0]
-    move_to(model, coefficients, 0, math.log(mean) if mean > 0 else 0.0)
-    move_to(model, coefficients, 1, 0.0)
-    enter_support(model, coefficients, y, known)
+    y, known, _ = typical_values(spec)
+    coefficients = np.nan_to_num(spec.fixed)
+    mean = sample_of(spec, y[known]).mean() - spec.family.constants[0]
+    move_to(spec, coefficients, 0, math.log(mean) if mean > 0 else 0.0)
+    move_to(spec, coefficients, 1, 0.0)
+    enter_support(spec, coefficients, y, known)
     return coefficients

@@ -1,4 +1,4 @@
-"""The rows of many groups as one `Model`, where each group alone would get the same design."""
+"""The rows of many groups as one `Spec`, where each group alone would get the same design."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -16,10 +16,10 @@ from ggjax.regression.design._messages import collected, warn
 from ggjax.regression.design._response import Response, ResponseFormula
 from ggjax.regression.design._rewriting import is_row_wise
 from ggjax.regression.design._table import with_column
-from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._build import Wanted, build_spec
 from ggjax.regression.model._exceedances import Exceedances, Sandwich, from_per_year
-from ggjax.regression.model._model import Counts, Model
-from ggjax.regression.model._storage import model_from_format_2, model_from_state, model_to_state
+from ggjax.regression.model._spec import Counts, Spec
+from ggjax.regression.model._storage import spec_from_format_2, spec_from_state, spec_to_state
 
 # A batch holds each group's Hessian in full, and factors with more levels seldom have them all.
 MAX_COEFFICIENTS = 24
@@ -33,7 +33,7 @@ class Pool(NamedTuple):
         exceedances: For peaks, with an entry for each member.
     """
 
-    model: Model
+    spec: Spec
     members: np.ndarray
     runs: Runs
     exceedances: Any
@@ -41,31 +41,31 @@ class Pool(NamedTuple):
     def exceedances_of(self, member: int) -> Exceedances | None:
         return None if self.exceedances is None else self.exceedances.of(member)
 
-    def model_of(self, member: int) -> Model:
-        """What `build_model` makes of one member's rows, if they have every level."""
-        model, rows = self.model, self.runs.rows(member)
-        entry, lower, upper, origin = model.response
+    def spec_of(self, member: int) -> Spec:
+        """What `build_spec` makes of one member's rows, if they have every level."""
+        spec, rows = self.spec, self.runs.rows(member)
+        entry, lower, upper, origin = spec.response
         response = Response(entry[rows], lower[rows], upper[rows], origin)
-        weights = model.weights[rows]
+        weights = spec.weights[rows]
         own = dataclasses.replace(
-            model,
-            data=model.data.iloc[rows],
+            spec,
+            data=spec.data.iloc[rows],
             response=response,
             weights=weights,
-            counts=Counts.of(response, weights, model.family.log_time, model.processes),
+            counts=Counts.of(response, weights, spec.family.log_time, spec.processes),
             exceedances=self.exceedances_of(member),
         )
         own.matrices = [
             Matrix(X, offset)
             if design.constant
             else Matrix(X[rows], offset[rows] if np.ndim(offset) else offset)
-            for design, (X, offset) in zip(model.designs, model.matrices, strict=True)
+            for design, (X, offset) in zip(spec.designs, spec.matrices, strict=True)
         ]
         return own
 
     def to_state(self) -> dict[str, Any]:
         return {
-            "model": model_to_state(self.model),
+            "model": spec_to_state(self.spec),
             "members": self.members,
             "sizes": self.runs.sizes,
             "exceedances": self.exceedances and self.exceedances._asdict(),
@@ -74,17 +74,17 @@ class Pool(NamedTuple):
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Pool":
         exceedances = state["exceedances"] and Exceedances(**state["exceedances"])
-        model = model_from_state(state["model"])
-        return cls(model, state["members"], Runs.of(state["sizes"]), exceedances)
+        spec = spec_from_state(state["model"])
+        return cls(spec, state["members"], Runs.of(state["sizes"]), exceedances)
 
 
 def pool_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
     """The first format of `Fits` held a model of the second format."""
-    model, exceedances = model_from_format_2(state["model"]), from_per_year(state["exceedances"])
-    return {**state, "model": model, "exceedances": exceedances}
+    spec, exceedances = spec_from_format_2(state["model"]), from_per_year(state["exceedances"])
+    return {**state, "model": spec, "exceedances": exceedances}
 
 
-def can_pool(example: Model, table: pd.DataFrame) -> bool:
+def can_pool(example: Spec, table: pd.DataFrame) -> bool:
     """Whether this model of one group means the same for any other with the same levels."""
     family = example.family
     if family.learn or family.falling or example.external is not None:
@@ -117,8 +117,8 @@ def _most_levels(design: Design, table: pd.DataFrame) -> float:
 
 
 def build_pool(
-    wanted: Specification,
-    example: Model,
+    wanted: Wanted,
+    example: Spec,
     grouped: Grouped,
     extra: list[str],
     sandwich: Sandwich | None,
@@ -127,13 +127,13 @@ def build_pool(
     table, label = with_column(grouped.table, "group", grouped.runs.owners())
     assert label is not None
 
-    def attempt(groups: np.ndarray) -> tuple[Model, list[str]] | None:
+    def attempt(groups: np.ndarray) -> tuple[Spec, list[str]] | None:
         whole = len(groups) == len(grouped.keys)
         rows = table if whole else table.take(grouped.runs.rows_of(groups))
         try:
             with collected() as cautions:
-                model = build_model(wanted, rows, [*extra, label], sandwich=sandwich, group=label)
-                return model, cautions
+                spec = build_spec(wanted, rows, [*extra, label], sandwich=sandwich, group=label)
+                return spec, cautions
         except ValueError:
             return None
 
@@ -147,13 +147,13 @@ def build_pool(
         built = attempt(groups := np.concatenate(parts))
     if built is None or len(built[0].names) > MAX_COEFFICIENTS:
         return None
-    model, cautions = built
+    spec, cautions = built
     for caution in cautions:
         warn(caution)
-    sizes = np.bincount(model.data[label])
+    sizes = np.bincount(spec.data[label])
     members, exceedances = np.flatnonzero(sizes), None
-    model.data, model.family = model.data.drop(columns=label), example.family
-    if model.exceedances is not None:
-        exceedances = model.exceedances.of(np.searchsorted(groups, members))
-        model.exceedances = None
-    return Pool(model, members, Runs.of(sizes[members]), exceedances)
+    spec.data, spec.family = spec.data.drop(columns=label), example.family
+    if spec.exceedances is not None:
+        exceedances = spec.exceedances.of(np.searchsorted(groups, members))
+        spec.exceedances = None
+    return Pool(spec, members, Runs.of(sizes[members]), exceedances)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 
 _FEW_ROWS = 16
 _MOST_DIMENSIONS = 6  # beyond this a convex hull costs more than it saves
@@ -26,20 +26,20 @@ class Slopes(NamedTuple):
     columns: Callable[..., Any]
 
     @classmethod
-    def of(cls, model: Model) -> "Slopes | None":
+    def of(cls, spec: Spec) -> "Slopes | None":
         """None for any other family."""
-        base = model.family.base
+        base = spec.family.base
         if base.basis is None:
             return None
-        count, (_, weights, matrices, _) = len(base.parameters), model.observations
-        constant = all(design.constant for design in model.designs[1:count])
+        count, (_, weights, matrices, _) = len(base.parameters), spec.observations
+        constant = all(design.constant for design in spec.designs[1:count])
         rows = np.zeros(1, int) if constant else np.flatnonzero(weights > 0)
         offsets = [np.broadcast_to(offset, len(weights))[rows] for _, offset in matrices[1:count]]
         own = np.column_stack([*offsets, *(X[rows % len(X)] for X, _ in matrices[1:count])])
-        corners = _corners(np.vstack(model.processes.gather(np.unique(own, axis=0))))
-        design = np.zeros((len(corners), count, len(model.names)))
-        shift = count - 1 - model.slices[1].start
-        for i, part in enumerate(model.slices[1:count], 1):
+        corners = _corners(np.vstack(spec.processes.gather(np.unique(own, axis=0))))
+        design = np.zeros((len(corners), count, len(spec.names)))
+        shift = count - 1 - spec.slices[1].start
+        for i, part in enumerate(spec.slices[1:count], 1):
             design[:, i, part] = corners[:, part.start + shift : part.stop + shift]
         offset = np.pad(corners[:, : count - 1], ((0, 0), (1, 0)))
         return cls(design, offset, np.array(base.constants), base.basis.columns)
@@ -64,13 +64,13 @@ class Slopes(NamedTuple):
         return np.vstack([ends[:1], middles, ends[-1:]])
 
 
-def gains_from_falling(model: Model) -> bool:
+def gains_from_falling(spec: Spec) -> bool:
     """Whether the likelihood pays a curve for not being a law.
 
     A background explains an event at which the spline's own hazard is negative, and a row that
     enters late gains from any fall after its entry.
     """
-    return model.background is not None or model.external is not None or model.counts.delayed > 0
+    return spec.background is not None or spec.external is not None or spec.counts.delayed > 0
 
 
 def _corners(points: np.ndarray) -> np.ndarray:

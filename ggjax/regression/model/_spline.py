@@ -9,7 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ggjax.families._royston_parmar import basis, by_value_and_slope, spline_law, value_and_slope
+from ggjax.families.laws._royston_parmar import (
+    basis,
+    by_value_and_slope,
+    spline_law,
+    value_and_slope,
+)
 from ggjax.regression.design._messages import counted, listed, slip_for, unknown
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
@@ -22,7 +27,8 @@ from ggjax.regression.model._family import (
     Prior,
     Unsuited,
 )
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._policy import Search
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import move_to, spread_of, typical_values
 
 MAX_KNOTS = 20
@@ -72,7 +78,7 @@ class Spline:
             f"Spline ({counted(self._count, 'knot')}, {scale} scale)",
             (level, Parameter("gamma1", _TREND), *bends),
             NamedLaw(spline_law(scale, count), ("spline", scale, count)),
-            _from_straight_line,
+            Search(_from_straight_line),
             learn=self._place_knots,
             basis=Basis(basis, NamedLaw(by_value_and_slope(scale), ("spline at one time", scale))),
             contains=self._nesting,
@@ -157,15 +163,15 @@ def _quantiles(values: np.ndarray, weights: np.ndarray, probs: np.ndarray) -> np
     return np.interp(1 + probs * (ends[-1] - 1), places, values[order].repeat(2))
 
 
-def _from_straight_line(model: Model) -> np.ndarray:
+def _from_straight_line(spec: Spec) -> np.ndarray:
     """The law with no knots, whose hazard is positive everywhere."""
-    y, known, bulk = typical_values(model)
-    coefficients = np.nan_to_num(model.fixed)
-    move_to(model, coefficients, 1, 1 / spread_of(model, (y - bulk[1])[known], y))
-    _, *gamma = model.linear_predictors(coefficients)
-    middle = value_and_slope(bulk[1], [0.0, *gamma], model.family.constants)[0]
-    share = max(model.counts.events, 0.5) / model.counts.weight
-    move_to(model, coefficients, 0, math.log(share / 2) - middle)
+    y, known, bulk = typical_values(spec)
+    coefficients = np.nan_to_num(spec.fixed)
+    move_to(spec, coefficients, 1, 1 / spread_of(spec, (y - bulk[1])[known], y))
+    _, *gamma = spec.linear_predictors(coefficients)
+    middle = value_and_slope(bulk[1], [0.0, *gamma], spec.family.constants)[0]
+    share = max(spec.counts.events, 0.5) / spec.counts.weight
+    move_to(spec, coefficients, 0, math.log(share / 2) - middle)
     return coefficients
 
 

@@ -8,75 +8,75 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from ggjax.regression.model._model import Model
+    from ggjax.regression.model._spec import Spec
 
 _SAMPLE = 20_000
 
 
-def from_least_squares(model: Model) -> np.ndarray:
+def from_least_squares(spec: Spec) -> np.ndarray:
     """A start for a location of log time, its log scale if there is one, and shapes of 0."""
-    y, known, _ = typical_values(model)
-    coefficients = np.nan_to_num(model.fixed)
-    move_to(model, coefficients, 0, y)
-    spread = spread_of(model, (y - model.linear_predictors(coefficients)[0])[known], y)
-    for position in range(1, len(model.designs)):
-        move_to(model, coefficients, position, math.log(spread) if position == 1 else 0.0)
+    y, known, _ = typical_values(spec)
+    coefficients = np.nan_to_num(spec.fixed)
+    move_to(spec, coefficients, 0, y)
+    spread = spread_of(spec, (y - spec.linear_predictors(coefficients)[0])[known], y)
+    for position in range(1, len(spec.designs)):
+        move_to(spec, coefficients, position, math.log(spread) if position == 1 else 0.0)
     return coefficients
 
 
-def from_l_moments(model: Model) -> np.ndarray:
+def from_l_moments(spec: Spec) -> np.ndarray:
     """A start for a GEV's location, log scale and, if it has one, shape."""
-    y, known, bulk = typical_values(model)
-    coefficients = np.nan_to_num(model.fixed)
+    y, known, bulk = typical_values(spec)
+    coefficients = np.nan_to_num(spec.fixed)
     # Clipping keeps a few enormous maxima from deciding the slopes.
-    move_to(model, coefficients, 0, np.clip(y, bulk[0], bulk[2]))
-    location = model.linear_predictors(coefficients)[0]
-    shift, scale, xi = _gev_by_l_moments(sample_of(model, (y - location)[known]))
+    move_to(spec, coefficients, 0, np.clip(y, bulk[0], bulk[2]))
+    location = spec.linear_predictors(coefficients)[0]
+    shift, scale, xi = _gev_by_l_moments(sample_of(spec, (y - location)[known]))
     scale = 1.0 if scale < 1e-12 * max(abs(bulk[1]), 1e-100) else scale  # a perfect fit
-    for position, value in enumerate([location + shift, math.log(scale), xi][: len(model.designs)]):
-        move_to(model, coefficients, position, value)
-    enter_support(model, coefficients, y, known)
+    for position, value in enumerate([location + shift, math.log(scale), xi][: len(spec.designs)]):
+        move_to(spec, coefficients, position, value)
+    enter_support(spec, coefficients, y, known)
     return coefficients
 
 
-def move_to(model: Model, coefficients: np.ndarray, position: int, target: Any) -> None:
+def move_to(spec: Spec, coefficients: np.ndarray, position: int, target: Any) -> None:
     """Set one parameter's free coefficients by least squares, so that it predicts `target`."""
-    part, (X, offset) = model.slices[position], model.matrices[position]
-    gap = model.weights * (target - X @ coefficients[part] - offset)
+    part, (X, offset) = spec.slices[position], spec.matrices[position]
+    gap = spec.weights * (target - X @ coefficients[part] - offset)
     # Whitening first keeps the digits that X'X would lose to calendar years.
-    steps = model.whitening[part]
+    steps = spec.whitening[part]
     steps = steps[:, steps.any(axis=0)]
     moments = steps.T @ (X.T @ (gap if len(X) == len(gap) else gap.sum(keepdims=True)))
-    coefficients[part] += steps @ model.processes.total(moments) / model.counts.weight
+    coefficients[part] += steps @ spec.processes.total(moments) / spec.counts.weight
 
 
-def typical_values(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def typical_values(spec: Spec) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's y, where that is known, and the 2nd, 50th and 98th percentiles.
 
     A censored row's y is the middle of its interval, or its one finite end.
     """
-    lower, upper = map(model.family.transform, (model.response.lower, model.response.upper))
+    lower, upper = map(spec.family.transform, (spec.response.lower, spec.response.upper))
     lower = np.where(np.isfinite(lower), lower, upper)
     y = (lower + np.where(np.isfinite(upper), upper, lower)) / 2
-    known = np.isfinite(y) & (model.weights > 0)
-    ordered = np.sort(sample_of(model, y[known]))
+    known = np.isfinite(y) & (spec.weights > 0)
+    ordered = np.sort(sample_of(spec, y[known]))
     bulk = np.interp([0.02, 0.5, 0.98], np.linspace(0, 1, len(ordered)), ordered)
     return np.where(known, y, bulk[1]), known, bulk
 
 
-def sample_of(model: Model, values: np.ndarray) -> np.ndarray:
-    return np.concatenate(model.processes.gather(values[:: len(values) // _SAMPLE + 1]))
+def sample_of(spec: Spec, values: np.ndarray) -> np.ndarray:
+    return np.concatenate(spec.processes.gather(values[:: len(values) // _SAMPLE + 1]))
 
 
-def _largest(model: Model, values: np.ndarray) -> float:
-    return max(model.processes.gather(float(values.max(initial=0))))
+def _largest(spec: Spec, values: np.ndarray) -> float:
+    return max(spec.processes.gather(float(values.max(initial=0))))
 
 
-def spread_of(model: Model, residuals: np.ndarray, y: np.ndarray) -> float:
+def spread_of(spec: Spec, residuals: np.ndarray, y: np.ndarray) -> float:
     """The root mean square, or more if that leaves a row far out in a doubly exponential tail."""
-    typical = np.sqrt(np.mean(sample_of(model, residuals) ** 2))
-    spread = max(typical, _largest(model, np.abs(residuals)) / 8)
-    return spread if spread > 1e-12 * max(_largest(model, np.abs(y)), 1e-100) else 1.0
+    typical = np.sqrt(np.mean(sample_of(spec, residuals) ** 2))
+    spread = max(typical, _largest(spec, np.abs(residuals)) / 8)
+    return spread if spread > 1e-12 * max(_largest(spec, np.abs(y)), 1e-100) else 1.0
 
 
 def _gev_by_l_moments(values: np.ndarray) -> tuple[float, float, float]:
@@ -95,21 +95,21 @@ def _gev_by_l_moments(values: np.ndarray) -> tuple[float, float, float]:
     return b0 - scale * (1 - math.gamma(1 + k)) / k, scale, -k
 
 
-def enter_support(model: Model, coefficients: np.ndarray, y: np.ndarray, known: np.ndarray) -> None:
+def enter_support(spec: Spec, coefficients: np.ndarray, y: np.ndarray, known: np.ndarray) -> None:
     """Widen the law, or failing that flatten or move it, until every row is well inside."""
-    family = model.family
+    family = spec.family
     movable = {
         parameter.role: position
         for position, parameter in enumerate(family.parameters)
-        if model.free[model.slices[position]].any()
+        if spec.free[spec.slices[position]].any()
     }
     for _ in range(60):
-        etas = model.linear_predictors(coefficients)
+        etas = spec.linear_predictors(coefficients)
         location, log_scale, xi = (
             (*etas, 0.0) if family.support is None else family.support(*family.arguments(etas))
         )
         z = (y - location) / np.exp(log_scale)
-        excess = _largest(model, np.maximum(-xi * z / 0.8, -z / 4)[known])
+        excess = _largest(spec, np.maximum(-xi * z / 0.8, -z / 4)[known])
         targets = {
             "scale": log_scale + math.log(1.1 * max(excess, 1)),
             "shape": xi / 2,
@@ -118,4 +118,4 @@ def enter_support(model: Model, coefficients: np.ndarray, y: np.ndarray, known: 
         role = next((role for role in targets if role in movable), None)
         if excess <= 1 or role is None:
             return
-        move_to(model, coefficients, movable[role], targets[role])
+        move_to(spec, coefficients, movable[role], targets[role])

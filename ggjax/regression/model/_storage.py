@@ -12,35 +12,35 @@ from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._exceedances import Exceedances, from_per_year
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure
-from ggjax.regression.model._model import Counts, Model, Terms
 from ggjax.regression.model._peaks import Peaks
+from ggjax.regression.model._spec import Counts, Spec, Terms
 from ggjax.regression.model._spline import Spline
 from ggjax.regression.model._structure import structured
 
 _DESCRIBED = {"spline": Spline, "peaks": Peaks}
 
 
-def model_to_state(model: Model) -> dict[str, Any]:
-    family, background = model.family, model.background
+def spec_to_state(spec: Spec) -> dict[str, Any]:
+    family, background = spec.family, spec.background
     return {
-        "formula": model.formula,
+        "formula": spec.formula,
         "family": family.stored or family.name,
         "constants": family.constants,
         "structure": family.structure._asdict(),
-        "designs": [each.design.to_state() for each in model.designs],
-        "data": table_to_state(model.data),
-        "response": model.response._asdict(),
-        "weights": model.weights,
-        "counts": model.counts._asdict(),
-        "fixed": model.fixed,
-        "time_unit": model.time_unit,
+        "designs": [each.design.to_state() for each in spec.designs],
+        "data": table_to_state(spec.data),
+        "response": spec.response._asdict(),
+        "weights": spec.weights,
+        "counts": spec.counts._asdict(),
+        "fixed": spec.fixed,
+        "time_unit": spec.time_unit,
         "background": background.to_state() if is_life_table(background) else background,
-        "external": None if model.external is None else table_to_state(model.external),
-        "exceedances": model.exceedances and model.exceedances._asdict(),
+        "external": None if spec.external is None else table_to_state(spec.external),
+        "exceedances": spec.exceedances and spec.exceedances._asdict(),
     }
 
 
-def model_from_state(state: Mapping[str, Any]) -> Model:
+def spec_from_state(state: Mapping[str, Any]) -> Spec:
     family, background = _family_from_state(state), state["background"]
     if isinstance(background, Mapping):
         from ggjax.life_tables import LifeTable
@@ -53,7 +53,7 @@ def model_from_state(state: Mapping[str, Any]) -> Model:
     data = table_from_state(state["data"])
     for each in designs:
         each.design.recover(data)
-    return Model(
+    return Spec(
         state["formula"],
         family,
         designs,
@@ -80,7 +80,7 @@ def _family_from_state(state: Mapping[str, Any]) -> Family:
     return structured(base, Structure(**state["structure"]))
 
 
-def model_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
+def spec_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
     """Format 1 had no structure, and counted each kind of row without its weight."""
     counts, response = state["counts"], Response(**state["response"])
     if counts["rows"] <= len(state["weights"]):  # otherwise some rows were in other processes
@@ -90,6 +90,6 @@ def model_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
     return {**state, **absent, "constants": (), "structure": {}, "counts": counts}
 
 
-def model_from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
+def spec_from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
     """Format 2 knew the rate of peaks only as a share of the observations in a year."""
     return {**state, "exceedances": from_per_year(state["exceedances"])}

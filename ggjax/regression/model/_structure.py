@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ggjax.families._builders import general_hazard, mixture_cure, nonmixture_cure
+from ggjax.families.building._builders import general_hazard, mixture_cure, nonmixture_cure
 from ggjax.regression.design._response import Response
-from ggjax.regression.model._family import Boundary, Family, NamedLaw, Parameter, Prior, Structure
-from ggjax.regression.model._model import Counts, Model
+from ggjax.regression.model._family import Family, NamedLaw, Parameter, Prior, Structure
+from ggjax.regression.model._policy import Boundary
+from ggjax.regression.model._spec import Counts, Spec
 from ggjax.regression.model._starts import move_to
 
 LOG_HR = Parameter("log_hr", Prior(0.0, 2.5, 2.5), role="effect")
@@ -30,7 +31,7 @@ def structured(base: Family, structure: Structure) -> Family:
     for name in {each.name for each in added} & {each.name for each in base.parameters}:
         raise ValueError(f"the family has a parameter called {name!r} already; rename it")
     boundaries = [
-        each._replace(nested=structured(each.nested, structure)) for each in base.boundaries
+        each._replace(nested=structured(each.nested, structure)) for each in base.search.boundaries
     ]
     if cure == "mixture":  # p^F0 has no such limit: it falls to 0 with p
         uncured = structured(base, structure._replace(cure=None))
@@ -42,16 +43,19 @@ def structured(base: Family, structure: Structure) -> Family:
     words += [f"{cure} cure".replace("nonm", "non-m")] * bool(cure)
     # An accelerated curve is read at a time that moves with the coefficients.
     basis = None if accelerated else base.basis
+    hessian_law, restarts = base.search.hessian_law, base.search.restarts
     return dataclasses.replace(
         base,
         title=f"{base.title} {' and '.join(words)}",
         parameters=(*base.parameters, *added),
         law=_built(base.law, structure, shift=_shift_of(base)),
-        hessian_law=base.hessian_law and _built(base.hessian_law, structure, one_pass=True),
+        search=base.search._replace(
+            start=_from_baseline,
+            hessian_law=hessian_law and _built(hessian_law, structure, one_pass=True),
+            restarts=restarts and _restarts_from_baseline,
+            boundaries=tuple(boundaries),
+        ),
         basis=basis and basis._replace(law=_built(basis.law, structure, shift=_shift_of(base))),
-        start=_from_baseline,
-        restarts=base.restarts and _restarts_from_baseline,
-        boundaries=tuple(boundaries),
         like_gengamma=None if cure else base.like_gengamma,
         structure=structure,
         baseline=base,
@@ -69,7 +73,7 @@ class _Shift(NamedTuple):
 
 
 def _shift_of(base: Family) -> _Shift | None:
-    if base.hazard_shift is None or base.shape_range is not None:
+    if base.hazard_shift is None or base.search.shape_range is not None:
         return None
     return _Shift(float(base.hazard_shift(*[0.0] * len(base.parameters))), base.scale)
 
@@ -84,28 +88,28 @@ def _built(
     return base.derived(CURE_MODELS[structure.cure](law) if structure.cure else law, *structure)
 
 
-def _from_baseline(model: Model) -> np.ndarray:
-    baseline, completed = _baseline_of(model)
-    return completed(model.family.base.start(baseline))
+def _from_baseline(spec: Spec) -> np.ndarray:
+    baseline, completed = _baseline_of(spec)
+    return completed(spec.family.base.search.start(baseline))
 
 
-def _restarts_from_baseline(model: Model, converged: bool) -> list[np.ndarray]:
-    (baseline, completed), restarts = _baseline_of(model), model.family.base.restarts
+def _restarts_from_baseline(spec: Spec, converged: bool) -> list[np.ndarray]:
+    (baseline, completed), restarts = _baseline_of(spec), spec.family.base.search.restarts
     return [] if restarts is None else list(map(completed, restarts(baseline, converged)))
 
 
-def _baseline_of(model: Model) -> tuple[Model, Callable[[np.ndarray], np.ndarray]]:
+def _baseline_of(spec: Spec) -> tuple[Spec, Callable[[np.ndarray], np.ndarray]]:
     """The baseline's model, and how to make a start of the whole from one of that.
 
     It has no effects; with cure, most of the censored are taken for cured.
     """
-    family, counts = model.family, model.counts
-    baseline, kept = model.restricted(family.base)
-    others = np.nan_to_num(model.fixed)
+    family, counts = spec.family, spec.counts
+    baseline, kept = spec.restricted(family.base)
+    others = np.nan_to_num(spec.fixed)
     if family.structure.cure:
         _as_if_uncured(baseline)
         share = np.clip(0.75 * counts.right_censored / counts.weight, 0.05, 0.95)
-        move_to(model, others, len(model.designs) - 1, math.log(share / (1 - share)))
+        move_to(spec, others, len(spec.designs) - 1, math.log(share / (1 - share)))
 
     def completed(own: np.ndarray) -> np.ndarray:
         coefficients = others.copy()
@@ -115,11 +119,11 @@ def _baseline_of(model: Model) -> tuple[Model, Callable[[np.ndarray], np.ndarray
     return baseline, completed
 
 
-def _as_if_uncured(model: Model) -> None:
+def _as_if_uncured(spec: Spec) -> None:
     """Give the censored rows the times of events, since those of the cured say nothing."""
-    entry, lower, upper, origin = model.response
-    events = np.flatnonzero(~model.response.right_censored & (model.weights > 0))
+    entry, lower, upper, origin = spec.response
+    events = np.flatnonzero(~spec.response.right_censored & (spec.weights > 0))
     if len(events):
         rows = np.where(upper < np.inf, np.arange(len(upper)), np.resize(events, len(upper)))
-        model.response = Response(entry[rows], lower[rows], upper[rows], origin)
-    model.counts = Counts.of(model.response, model.weights, True, model.processes)
+        spec.response = Response(entry[rows], lower[rows], upper[rows], origin)
+    spec.counts = Counts.of(spec.response, spec.weights, True, spec.processes)

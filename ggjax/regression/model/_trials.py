@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ggjax.regression.model._model import Model
 from ggjax.regression.model._recording import CANDIDATES, TIMES, Recording
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import move_to, sample_of, typical_values
 
 _STARTS_EACH = 4  # for each free parameter
@@ -23,10 +23,10 @@ class Trials(NamedTuple):
     def _positive(self) -> np.ndarray:
         return np.array([kind == "positive" for kind in self.function.kinds.values()])
 
-    def start(self, model: Model) -> np.ndarray:
+    def start(self, spec: Spec) -> np.ndarray:
         """The best of some random candidates, which are drawn ever closer to the best so far."""
-        rows, name = _typical_rows(model), self.function.name
-        for kept in self._kept(model):
+        rows, name = _typical_rows(spec), self.function.name
+        for kept in self._kept(spec):
             best, score = self._refined(rows, kept)
             if score > -np.inf:
                 break
@@ -39,11 +39,11 @@ class Trials(NamedTuple):
         at_zero, at_last = self.function.at(np.array([0.0, rows[-1, 0]]), best)[0][0]
         if abs(at_zero) > 1e-9 * at_last:
             raise ValueError(f"a cumulative hazard is 0 at t = 0, but {name} is {at_zero:.4g}")
-        return _coefficients(model, best[:, 0])
+        return _coefficients(spec, best[:, 0])
 
-    def restarts(self, model: Model, converged: bool) -> list[np.ndarray]:
+    def restarts(self, spec: Spec, converged: bool) -> list[np.ndarray]:
         """Good candidates that are independent, and so lie on the slopes of different maxima."""
-        rows, (given, held) = _typical_rows(model), self._kept(model)
+        rows, (given, held) = _typical_rows(spec), self._kept(spec)
         kept = given if converged else held
         if not np.isnan(kept).any() or (converged and np.isnan(held).sum() < 3):
             return []
@@ -52,13 +52,13 @@ class Trials(NamedTuple):
             trials = np.where(np.isnan(kept), self._scattered(rows, rng), kept)
             scores = self._scores(rows, trials)
             if scores.max() > -np.inf:
-                starts.append(_coefficients(model, trials[:, scores.argmax()]))
+                starts.append(_coefficients(spec, trials[:, scores.argmax()]))
         return starts
 
-    def _kept(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    def _kept(self, spec: Spec) -> tuple[np.ndarray, np.ndarray]:
         """Columns of the predictors that are not tried, or NaN: with the user's, and without."""
-        held = np.where([model.free[part].any() for part in model.slices], np.nan, 0.0)
-        held += model.column_means @ np.nan_to_num(model.fixed)
+        held = np.where([spec.free[part].any() for part in spec.slices], np.nan, 0.0)
+        held += spec.column_means @ np.nan_to_num(spec.fixed)
         given = np.array([self.given.get(name, np.nan) for name in self.function.kinds], float)
         given[self._positive] = np.log(given[self._positive])
         return np.where(np.isnan(held), given, held)[:, None], held[:, None]
@@ -93,9 +93,9 @@ class Trials(NamedTuple):
                 best, score = trials[:, [scores.argmax()]], scores.max()
         return best, score
 
-    def units(self, model: Model, coefficients: np.ndarray) -> np.ndarray:
+    def units(self, spec: Spec, coefficients: np.ndarray) -> np.ndarray:
         """For a real parameter, the change that moves log H by 1 at typical times."""
-        times, etas = np.exp(typical_values(model)[2]), model.column_means @ coefficients
+        times, etas = np.exp(typical_values(spec)[2]), spec.column_means @ coefficients
         steps = 1e-5 * np.where(etas == 0, 1 / max(times[-1], 1), np.abs(etas))
         trials = etas[:, None] + np.column_stack([0 * steps, np.diag(steps)])
         total = self.function.at(times, trials)[0]
@@ -115,16 +115,16 @@ class Trials(NamedTuple):
             )
 
 
-def _typical_rows(model: Model) -> np.ndarray:
+def _typical_rows(spec: Spec) -> np.ndarray:
     """The time, entry and event of rows at equally spaced ranks."""
-    y, known, _ = typical_values(model)
-    columns = np.column_stack([np.exp(y), model.response.entry, ~model.response.right_censored])
-    rows = sample_of(model, columns[known])
+    y, known, _ = typical_values(spec)
+    columns = np.column_stack([np.exp(y), spec.response.entry, ~spec.response.right_censored])
+    rows = sample_of(spec, columns[known])
     return rows[np.argsort(rows[:, 0])[np.linspace(0, len(rows) - 1, TIMES).astype(int)]]
 
 
-def _coefficients(model: Model, etas: np.ndarray) -> np.ndarray:
-    coefficients = np.nan_to_num(model.fixed)
+def _coefficients(spec: Spec, etas: np.ndarray) -> np.ndarray:
+    coefficients = np.nan_to_num(spec.fixed)
     for position, value in enumerate(etas):
-        move_to(model, coefficients, position, value)
+        move_to(spec, coefficients, position, value)
     return coefficients

@@ -8,26 +8,26 @@ from ggjax.regression.design._table import as_numbers
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._cautions import follow_up
 from ggjax.regression.model._external import COLUMNS, background_accrued
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._scenario import Draws, population_of
 
 _STILL_UNCURED = 0.1  # with more of the uncured left than this, a plateau has not been seen
 _FALSE_ALARMS = 0.01  # the share of true models that may be said to contradict their counts
 
 
-def curve_cautions(model: Model, estimate: Draws) -> tuple[str, ...]:
-    cautions = _about_cure(model, estimate) if model.family.structure.cure else ()
-    if model.external is not None:
-        cautions += _about_counts(model, model.external, estimate)
+def curve_cautions(spec: Spec, estimate: Draws) -> tuple[str, ...]:
+    cautions = _about_cure(spec, estimate) if spec.family.structure.cure else ()
+    if spec.external is not None:
+        cautions += _about_counts(spec, spec.external, estimate)
     return cautions
 
 
-def _about_cure(model: Model, estimate: Draws) -> tuple[str, ...]:
-    end = follow_up(model)
-    laws = population_of(model, model.data, estimate).laws(slice(0, len(model.data)))
+def _about_cure(spec: Spec, estimate: Draws) -> tuple[str, ...]:
+    end = follow_up(spec)
+    laws = population_of(spec, spec.data, estimate).laws(slice(0, len(spec.data)))
     with np.errstate(all="ignore"):
         logs = laws.log_survival(np.array([end, np.inf]))[0]
-    alive, cured = np.average(np.exp(logs), 0, model.weights if len(logs) > 1 else None)
+    alive, cured = np.average(np.exp(logs), 0, spec.weights if len(logs) > 1 else None)
     if (left := (alive - cured) / (1 - cured)) <= _STILL_UNCURED:
         return ()
     return (
@@ -37,15 +37,15 @@ def _about_cure(model: Model, estimate: Draws) -> tuple[str, ...]:
     )
 
 
-def _about_counts(model: Model, lines: pd.DataFrame, estimate: Draws) -> tuple[str, ...]:
+def _about_counts(spec: Spec, lines: pd.DataFrame, estimate: Draws) -> tuple[str, ...]:
     from scipy.special import rel_entr
 
     start, stop, n, r = (as_numbers(lines[name], name) for name in COLUMNS)
-    population = population_of(model, lines, estimate, all_cause=is_life_table(model.background))
+    population = population_of(spec, lines, estimate, all_cause=is_life_table(spec.background))
     with np.errstate(all="ignore"):
         laws = population.laws(slice(0, len(lines)))
         logs = np.diff(laws.log_survival(np.column_stack([start, stop])[None])[0])[:, 0]
-    if isinstance(model.background, str):
+    if isinstance(spec.background, str):
         logs = logs - background_accrued(lines)
     chance, used = np.exp(np.minimum(logs, 0)), (n > 0) & ~np.isnan(logs)
     if not (used.any() and _are_too_far(n[used], r[used], chance[used])):

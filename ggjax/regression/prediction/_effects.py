@@ -9,7 +9,7 @@ import pandas as pd
 
 from ggjax.regression.design._design import Design
 from ggjax.regression.model._family import Link, from_link
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._dual import Dual, plain
 from ggjax.regression.prediction._intervals import Range, summarised
 
@@ -26,17 +26,17 @@ def _described(values: Any, link: Link, level: float) -> np.ndarray:
     return np.asarray(from_link(link, found))
 
 
-def _at_baseline(model: Model, coefficients: Any) -> list[Any]:
+def _at_baseline(spec: Spec, coefficients: Any) -> list[Any]:
     """The linear predictors where every covariate is 0."""
     zero = 0.0 * coefficients[:, int(np.isfinite(plain(coefficients)[0]).argmax())]
-    places = (model.intercept(i) for i in range(len(model.designs)))
+    places = (spec.intercept(i) for i in range(len(spec.designs)))
     return [zero if place is None else coefficients[:, place] for place in places]
 
 
-def usual_parameters(model: Model, coefficients: Any, level: float) -> pd.DataFrame:
+def usual_parameters(spec: Spec, coefficients: Any, level: float) -> pd.DataFrame:
     """`coefficients` are posterior draws, or a `Dual` whose slopes have their covariance."""
-    family, base = model.family, model.family.base
-    etas, count = _at_baseline(model, coefficients), len(base.parameters)
+    family, base = spec.family, spec.family.base
+    etas, count = _at_baseline(spec, coefficients), len(base.parameters)
     own = [(each.name, (each.link, eta)) for each, eta in zip(family.parameters, etas, strict=True)]
     with np.errstate(all="ignore"):
         usual = dict(own[:count]) if base.usual is None else base.usual(*etas[:count])
@@ -45,43 +45,43 @@ def usual_parameters(model: Model, coefficients: Any, level: float) -> pd.DataFr
     return pd.DataFrame(np.reshape(lines, (-1, 3)), list(usual), ["estimate", "lower", "upper"])
 
 
-def effects(model: Model, coefficients: Any, level: float) -> pd.DataFrame:
+def effects(spec: Spec, coefficients: Any, level: float) -> pd.DataFrame:
     """Each slope's ratios, with a p-value if `coefficients` is a `Dual`."""
     lines = {}
-    for position, (design, part) in enumerate(zip(model.designs, model.slices, strict=True)):
+    for position, (design, part) in enumerate(zip(spec.designs, spec.slices, strict=True)):
         for place in range(part.start + design.has_intercept, part.stop):
             slope = coefficients[:, place]
             line: dict[str, float] = {}
-            for name, log_ratio in _log_ratios(model, coefficients, position, place).items():
+            for name, log_ratio in _log_ratios(spec, coefficients, position, place).items():
                 ends = name, f"{name}_lower", f"{name}_upper"
                 line |= dict(zip(ends, _described(log_ratio, "log", level), strict=True))
             if isinstance(slope, Dual):
                 se = np.linalg.norm(slope.slopes)
                 line["p_value"] = math.erfc(abs(slope.value[0]) / se / 2**0.5) if se else np.nan
-            lines[model.names[place]] = line
+            lines[spec.names[place]] = line
     order = [name + end for name in _RATIOS for end in ("", "_lower", "_upper")] + ["p_value"]
     columns = [name for name in order if any(name in line for line in lines.values())]
     return pd.DataFrame(list(lines.values()), list(lines), columns, float)
 
 
-def _log_ratios(model: Model, coefficients: Any, position: int, place: int) -> dict[str, Any]:
+def _log_ratios(spec: Spec, coefficients: Any, position: int, place: int) -> dict[str, Any]:
     """A time or hazard ratio is given only where no other predictor reads the term's columns."""
-    family, base, slope = model.family, model.family.base, coefficients[:, place]
+    family, base, slope = spec.family, spec.family.base, coefficients[:, place]
     parameter, count = family.parameters[position], len(base.parameters)
     is_log = parameter.role == "effect" or (position == 0 and base.shifts_time)
     plain_ratio = "ratio" if is_log else _OF_LINK.get(parameter.link)
-    design, term = model.designs[position], model.names[place].partition(":")[2]
+    design, term = spec.designs[position], spec.names[place].partition(":")[2]
     if _is_level(design.design, term):
         return {}
     # In a mixture, the share cured does not enter the law of the others.
-    others = model.designs[: len(model.designs) - (family.structure.cure == "mixture")]
+    others = spec.designs[: len(spec.designs) - (family.structure.cure == "mixture")]
     elsewhere = {name for i, each in enumerate(others) if i != position for name in each.columns}
     shared = not elsewhere.isdisjoint(_columns_in(design.design, term))
     ratios = {}
     if position in (0, family.main) and not shared:
         shift = None
-        if base.hazard_shift and all(each.constant for each in model.designs[1:count]):
-            shift = base.hazard_shift(*_at_baseline(model, coefficients)[:count])
+        if base.hazard_shift and all(each.constant for each in spec.designs[1:count]):
+            shift = base.hazard_shift(*_at_baseline(spec, coefficients)[:count])
         elif base.hazard_shift and not base.shifts_time:
             shift = base.hazard_shift(*[0.0] * count)
         if not np.isfinite(plain(np.nan if shift is None else shift)).all():

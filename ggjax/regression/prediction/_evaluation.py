@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ggjax.families import _defaults
-from ggjax.families._law import Law
+from ggjax.families.building import _defaults
+from ggjax.families.building._law import Law
 from ggjax.regression.model._blocks import Job, compiled, cores, in_blocks
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.prediction._dual import Dual, chained, plain

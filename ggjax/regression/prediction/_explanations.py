@@ -7,13 +7,13 @@ import pandas as pd
 
 from ggjax.regression.design._messages import counted, warn
 from ggjax.regression.model._background import is_life_table
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._request import Request
 
 
 def explain(
-    model: Model,
+    spec: Spec,
     table: pd.DataFrame,
     request: Request,
     level: Any,
@@ -28,12 +28,12 @@ def explain(
     missing = np.isnan(figures[: 1 if level is None else 3]).any(axis=0)
     endless = request.what in ("mean", "median", "quantile", "return_level")
     cause = "some never fail, so the survival curve levels off above 0"
-    law = model.family.law
+    law = spec.family.law
     # Whether a user's law has a plateau is known only once it is evaluated.
     if law.law.log_cured is None or (law.key is None and not _levels_off(population)):
         cause = "the tail is so heavy that the mean is infinite"
     elif endless and np.isinf(figures).any():
-        advice = ", or all_cause=True" * is_life_table(model.background)
+        advice = ", or all_cause=True" * is_life_table(spec.background)
         warn(
             f"the {request.what} is infinite at the estimate or in some draws, because "
             f"{cause}; try 'rmst' or 'survival'{advice}"

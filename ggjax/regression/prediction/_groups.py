@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ggjax.regression.design._design import Matrix
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._dual import Dual
 from ggjax.regression.prediction._intervals import summarised
 from ggjax.regression.prediction._laws import Laws
@@ -29,7 +29,7 @@ class GroupDraws(NamedTuple):
 
 
 def group_figures(
-    model: Model,
+    spec: Spec,
     draws: GroupDraws,
     groups: np.ndarray,
     rows: np.ndarray,
@@ -39,7 +39,7 @@ def group_figures(
     advance: Callable[[int], None],
 ) -> np.ndarray:
     """(3, lines, points): estimates and intervals. A line is a group and a row of `matrices`."""
-    family, points = model.family, request.points
+    family, points = spec.family, request.points
     depth = draws.coefficients.shape[1]
     check_count("draws", depth - 1, cells_for(request, 1), "quadrature point")
     at_once = max(CELLS_AT_ONCE // (depth * cells_for(request, 1)), 1)
@@ -48,7 +48,7 @@ def group_figures(
     figures = np.empty((3, len(groups), len(points)))
     for start in range(0, len(groups), height):
         lines = slice(start, start + height)
-        etas, log_rate = _unknowns(model, draws, groups[lines], rows[lines], matrices)
+        etas, log_rate = _unknowns(spec, draws, groups[lines], rows[lines], matrices)
         given = None if request.given is None else np.full((1, 1), request.given)
         laws = Laws(family.law, family.log_time, family.arguments(etas), given)
         for first in range(0, len(points), width):
@@ -68,7 +68,7 @@ def group_figures(
 
 
 def _unknowns(
-    model: Model, draws: GroupDraws, groups: np.ndarray, rows: np.ndarray, matrices: list[Matrix]
+    spec: Spec, draws: GroupDraws, groups: np.ndarray, rows: np.ndarray, matrices: list[Matrix]
 ) -> tuple[list[Any], Any]:
     """The lines' linear predictors and log rate, each (draws, lines, 1) or a `Dual`."""
 
@@ -77,7 +77,7 @@ def _unknowns(
         return Dual(values[:1], values[1:]) if draws.slopes else values
 
     etas = []
-    for (X, offset), part in zip(matrices, model.slices, strict=True):
+    for (X, offset), part in zip(matrices, spec.slices, strict=True):
         values = np.zeros((len(groups), draws.coefficients.shape[1]))
         for column, place in zip(X[rows % len(X)].T, range(part.start, part.stop), strict=True):
             values += column[:, None] * draws.coefficients[groups, :, place]

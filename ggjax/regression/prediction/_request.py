@@ -11,7 +11,7 @@ import pandas as pd
 
 from ggjax.regression.design._messages import counted, listed, unknown
 from ggjax.regression.model._background import is_life_table
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._intervals import Range
 
 MAX_POINTS, MAX_LINES = 100_000, 20_000_000
@@ -60,10 +60,10 @@ class Request:
     log_rate: Any = 0.0
 
     @classmethod
-    def checked(cls, model: Model, what: str, **offered: Any) -> "Request":
+    def checked(cls, spec: Spec, what: str, **offered: Any) -> "Request":
         if not isinstance(what, str) or what not in POINTS:
             raise unknown("prediction", what, POINTS)
-        needed, family = POINTS[what], model.family
+        needed, family = POINTS[what], spec.family
         if isinstance(needed, str) and offered.get(needed) is None:
             raise ValueError(f"predicting {what!r} needs {needed}=")
         for name, value in offered.items():
@@ -73,12 +73,12 @@ class Request:
             raise ValueError("nobody is cured in this model; fit it with cure=, such as cure='~ 1'")
         typical = 0.0
         if what in ("mean", "rmst") and family.log_time:
-            seen = np.where(model.response.lower > 0, model.response.lower, model.response.upper)
+            seen = np.where(spec.response.lower > 0, spec.response.lower, spec.response.upper)
             typical = float(np.log(seen[seen < np.inf]).mean())
-        floor = family.origin if model.exceedances is None else family.constants[0]
+        floor = family.origin if spec.exceedances is None else family.constants[0]
         if not isinstance(needed, str):
             return cls(what, np.array([needed]), None, floor=floor, typical=typical)
-        points = read_points(model, needed, offered[needed])
+        points = read_points(spec, needed, offered[needed])
         if len(points) > MAX_POINTS:
             raise ValueError(f"there are {len(points):,} {needed}, and the limit is {MAX_POINTS:,}")
         return cls(what, points, needed[:-1], floor=floor, typical=typical)
@@ -109,8 +109,8 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def read_span(model: Model, name: str, value: Any) -> float:
-    times = read_points(model, name, value)
+def read_span(spec: Spec, name: str, value: Any) -> float:
+    times = read_points(spec, name, value)
     if len(times) != 1 or not 0 < times[0] < math.inf:
         raise ValueError(f"{name} must be one positive time, not {value!r}")
     return float(times[0])
@@ -123,14 +123,14 @@ def check_count(name: str, count: int, width: int, of: str) -> None:
         raise ValueError(f"{name} is {count:,}, and{reason} the limit is {most:,}")
 
 
-def read_points(model: Model, name: str, given: Any) -> np.ndarray:
+def read_points(spec: Spec, name: str, given: Any) -> np.ndarray:
     """Times, probabilities or periods as floats. Durations take the response's unit."""
     values = np.atleast_1d(np.asarray(given))
     first = values.flat[0] if values.size else None
     if values.dtype.kind == "M" or isinstance(first, datetime.date):
         raise ValueError(f"{name} must be numbers in the response's unit, not dates")
     if values.dtype.kind == "m" or isinstance(first, datetime.timedelta):
-        values = _in_response_unit(model, name, values)
+        values = _in_response_unit(spec, name, values)
     try:
         points = values.astype(float)
     except (TypeError, ValueError):
@@ -139,23 +139,23 @@ def read_points(model: Model, name: str, given: Any) -> np.ndarray:
         raise ValueError(f"{name} must be a number or a flat list of some")
     if name == "probs":
         valid, rule = (points >= 0) & (points <= 1), "lie between 0 and 1"
-    elif name == "periods" and model.exceedances is not None:
-        wait = 1 / model.exceedances.rate
+    elif name == "periods" and spec.exceedances is not None:
+        wait = 1 / spec.exceedances.rate
         valid = points >= wait
         rule = f"be at least {wait:.4g} years, below which the level lies under the threshold"
     elif name == "periods":
         valid, rule = points > 1, "exceed 1"
     else:
-        valid, rule = points >= model.family.origin, "not be negative or missing"
+        valid, rule = points >= spec.family.origin, "not be negative or missing"
     if not valid.all():
         raise ValueError(f"{name} must {rule}, unlike {listed(points[~valid])}")
     return points
 
 
-def _in_response_unit(model: Model, name: str, durations: np.ndarray) -> np.ndarray:
+def _in_response_unit(spec: Spec, name: str, durations: np.ndarray) -> np.ndarray:
     if name in ("probs", "periods"):
         raise ValueError(f"{name} must be plain numbers, not durations")
-    if model.time_unit is None:
+    if spec.time_unit is None:
         raise ValueError(
             f"{name} holds durations, but the response is a plain number whose unit is not known; "
             "give numbers in that unit, as in durations / pd.Timedelta(days=1) for days"
@@ -163,10 +163,10 @@ def _in_response_unit(model: Model, name: str, durations: np.ndarray) -> np.ndar
     from ggjax.life_tables import YEARS_IN
 
     days = np.asarray(pd.to_timedelta(durations.ravel()) / pd.Timedelta(days=1))
-    return days.reshape(durations.shape) * (YEARS_IN["days"] / YEARS_IN[model.time_unit])
+    return days.reshape(durations.shape) * (YEARS_IN["days"] / YEARS_IN[spec.time_unit])
 
 
-def read_decay(model: Model, what: str, discount: Any, time_unit: Any) -> float:
+def read_decay(spec: Spec, what: str, discount: Any, time_unit: Any) -> float:
     """The continuous rate, per unit of time, of a yearly `discount`."""
     if discount is None:
         if time_unit is not None:
@@ -178,29 +178,29 @@ def read_decay(model: Model, what: str, discount: Any, time_unit: Any) -> float:
         raise ValueError(f"discount is a yearly rate from 0 to 1, such as 0.035, not {discount!r}")
     from ggjax.life_tables import YEARS_IN
 
-    unit = time_unit or model.time_unit
+    unit = time_unit or spec.time_unit
     if unit is None:
         raise ValueError(f"discount= is yearly, so it needs time_unit=: {listed(YEARS_IN)}")
     if not isinstance(unit, str) or unit not in YEARS_IN:
         raise unknown("time unit", unit, YEARS_IN)
-    if model.time_unit not in (None, unit):
-        raise ValueError(f"the fit's times are in {model.time_unit}, not time_unit={unit!r}")
+    if spec.time_unit not in (None, unit):
+        raise ValueError(f"the fit's times are in {spec.time_unit}, not time_unit={unit!r}")
     return math.log1p(discount) * YEARS_IN[unit]
 
 
-def read_wane(model: Model, wane: Any) -> tuple[float, float] | None:
+def read_wane(spec: Spec, wane: Any) -> tuple[float, float] | None:
     if wane is None:
         return None
-    if not model.family.log_time:
-        raise ValueError(f"wane= is for lifetimes, not {model.family.name}")
-    times = read_points(model, "wane", wane)
+    if not spec.family.log_time:
+        raise ValueError(f"wane= is for lifetimes, not {spec.family.name}")
+    times = read_points(spec, "wane", wane)
     if len(times) != 2 or not times[0] <= times[1] < math.inf:
         raise ValueError(f"wane must be two finite times (start, stop) in order, not {wane!r}")
     return float(times[0]), float(times[1])
 
 
-def check_all_cause(model: Model, what: str) -> None:
-    if not is_life_table(model.background):
+def check_all_cause(spec: Spec, what: str) -> None:
+    if not is_life_table(spec.background):
         raise ValueError("all_cause=True needs a fit with background=ggjax.LifeTable(...)")
     if what == "cure":
         raise ValueError("nobody is cured of all causes; predict 'cure' without all_cause=True")

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.families._averaging import over_normal, waning
+from ggjax.families.building._averaging import over_normal, waning
 from ggjax.regression.design._design import Matrix
 from ggjax.regression.design._table import select
 from ggjax.regression.model._family import NamedLaw
-from ggjax.regression.model._model import Model
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._background import Background
 from ggjax.regression.prediction._population import Population, Predictor
 
@@ -33,15 +33,15 @@ class Draws(NamedTuple):
 
 
 def population_of(
-    model: Model,
+    spec: Spec,
     rows: pd.DataFrame,
     draws: Draws,
     weights: np.ndarray | None = None,
     all_cause: bool = False,
 ) -> Population:
-    family, law = model.family, model.family.law
-    matrices = model.matrices_for(rows)
-    pairs = zip(model.slices, matrices, strict=True)
+    family, law = spec.family, spec.family.law
+    matrices = spec.matrices_for(rows)
+    pairs = zip(spec.slices, matrices, strict=True)
     predictors = [Predictor(draws.coefficients[:, part], matrix, part) for part, matrix in pairs]
     if draws.frailties is not None:
         random = {"shifts": draws.frailties, "groups": draws.groups_of(rows)}
@@ -53,7 +53,7 @@ def population_of(
         arguments.append(Predictor(draws.frailty_sd, Matrix(np.ones((1, 1)), 0.0)))
     background = None
     if all_cause:
-        table = model.background
+        table = spec.background
         cohort = table._cohort(select(rows, [*table.row_columns, *table._checked_columns(rows)]))
         background = Background.of(cohort, len(rows))
     weights = np.ones(len(rows)) if weights is None else weights

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ggjax
-from ggjax.families import _closed_forms
+from ggjax.families.laws import _closed_forms
 from ggjax.regression.estimation._kernels import row_derivatives
-from ggjax.regression.estimation._likelihood import row_loglik, total_loglik
+from ggjax.regression.model._likelihood import row_loglik, total_loglik
 from tests.regression.peers import (
     MIXED,
     assert_maximum,
@@ -49,7 +49,7 @@ def test_sandwich(cluster):
 
 def test_pointwise_likelihood_is_in_row_order():
     fit = ggjax.fit(MIXED, DATA, "weibull", weights="w")
-    model, theta = fit._model, fit.coefficients.to_numpy()
+    model, theta = fit._spec, fit.coefficients.to_numpy()
     both = jax.jit(lambda etas: (row_loglik(model, etas), total_loglik(model, etas)))
     rows, total = both(model.linear_predictors(theta))
     assert_allclose(rows, rows_at("weibull", theta), rtol=1e-10)

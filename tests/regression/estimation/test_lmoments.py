@@ -72,7 +72,7 @@ def test_each_bootstrap_sample_has_the_observed_l_moments(values, family):
     fit = fitted(values, family)
     uniforms = np.sort(np.random.default_rng(1).random((40, fit.n)))
     variates = (stats.expon if family == PEAKS else stats.gumbel_r).ppf(uniforms)
-    draws = _Sample(fit._model).matching(variates)
+    draws = _Sample(fit._spec).matching(variates)
     samples = [scipy_law(family, draw).ppf(u) for draw, u in zip(draws, uniforms, strict=True)]
     orders = range(1, fit.df + 1)
     found = stats.lmoment(samples, orders, axis=1, standardize=False).T

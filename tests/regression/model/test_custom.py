@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import ggjax
-from ggjax.families._builders import mixture_cure
-from ggjax.families._from_cumhazard import from_cumhazard
+from ggjax.families.building._builders import mixture_cure
+from ggjax.families.building._from_cumhazard import from_cumhazard
 from ggjax.regression.model._recording import Recording
 from tests.regression.peers import CUSTOM_GOMPERTZ, GBSG, YEARS, gompertz_cumhazard
 
@@ -75,7 +75,7 @@ def with_a_power(t, rate):
 def test_a_fit_keeps_the_constants_of_its_moment(monkeypatch):
     family, t = ggjax.CustomFamily(with_a_power, {"rate": "positive"}), np.array([1.0, 2, 4])
     first = ggjax.fit("t ~ 1", {"t": t}, family)
-    assert ggjax.fit("t ~ 1", {"t": t}, family)._model.family is first._model.family
+    assert ggjax.fit("t ~ 1", {"t": t}, family)._spec.family is first._spec.family
     stored = pickle.dumps(first)
     assert pickle.loads(stored).loglik == first.loglik
     monkeypatch.setattr(sys.modules[__name__], "POWER", np.array([2.0]))

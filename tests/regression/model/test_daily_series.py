@@ -39,7 +39,7 @@ def told(*arguments, **options):
 
 
 def rate_error(fit):
-    return fit._model.exceedances.log_rate[1]
+    return fit._spec.exceedances.log_rate[1]
 
 
 def storm_peaks(values, threshold=30, run=3):

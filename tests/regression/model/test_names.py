@@ -9,7 +9,7 @@ from scipy import stats
 
 import ggjax
 from ggjax.regression.bayes._priors import describe, make_priors
-from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._build import Wanted, build_spec
 
 SAMPLE = {"t": np.random.default_rng(0).weibull(1.5, 60) * 4}
 ALONE = "Surv(years, status) ~ 1"
@@ -56,8 +56,8 @@ def test_compare_fixes_a_shape_in_the_families_that_print_one():
 @pytest.mark.parametrize("law", [dist.Gamma(9.0, 3.0), dist.Uniform(2.0, 4.0)])
 @pytest.mark.parametrize(("name", "fixed"), [("shape", None), ("rate", {"shape": 2})])
 def test_a_prior_on_a_printed_parameter(law, name, fixed):
-    model = build_model(Specification("t ~ 1", "gamma", fixed=fixed), SAMPLE)
-    priors = make_priors(model, model.family.start(model), {name: law}, False)
+    model = build_spec(Wanted("t ~ 1", "gamma", fixed=fixed), SAMPLE)
+    priors = make_priors(model, model.family.search.start(model), {name: law}, False)
     (chosen,) = priors.chosen
 
     def printed(coefficient):

@@ -129,7 +129,7 @@ def test_every_kind_of_censoring_with_external_counts():
 
 
 def test_a_climb_with_a_coordinate_held_keeps_to_the_bound(plateau):
-    surface = Surface(plateau._model, plateau._point())
+    surface = Surface(plateau._spec, plateau._point())
     top, free = surface(np.zeros(4)), np.arange(4) > 0
     held = climb(surface, surface(np.array([0.05, 0.01, 0, 0])), free)
     again = climb(surface, held.point)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ggjax.regression.model._build import Specification, build_model
+from ggjax.regression.model._build import Wanted, build_spec
 from ggjax.regression.prediction._effects import effects
 from tools.textbook_models import Case
 
@@ -12,7 +12,7 @@ NONMIXTURE = {"cure_model": "nonmixture"}
 
 def ratios(terms, data, family="weibull", **options):
     """For made-up coefficients, so that nothing compiles."""
-    model = build_model(Specification(f"years ~ {terms}", family, **options), data)
+    model = build_spec(Wanted(f"years ~ {terms}", family, **options), data)
     theta = np.random.default_rng(0).uniform(0.2, 0.6, len(model.names))
     table = effects(model, np.tile(theta, (2, 1)), 0.95)
     return table.reindex(columns=["time_ratio", "hazard_ratio"]), dict(

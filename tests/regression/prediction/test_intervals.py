@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ggjax
-from ggjax.regression._uncertainty import standard_normals
+from ggjax.regression.results._uncertainty import standard_normals
 from tests.regression.peers import YEARS, area
 from tools.textbook_models import CASES, Case, row_loglik
 

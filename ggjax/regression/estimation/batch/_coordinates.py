@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ggjax.regression.model._coordinates import units
-from ggjax.regression.model._model import slices_of
 from ggjax.regression.model._pool import Pool
+from ggjax.regression.model._spec import slices_of
 from ggjax.regression.model._starts import typical_values
 
 # A column that keeps less than this share of its length is left for `fit` to judge.
@@ -33,28 +33,28 @@ class Coordinates(NamedTuple):
 
 
 def group_coordinates(pool: Pool) -> Coordinates:
-    model, runs, family = pool.model, pool.runs, pool.model.family
-    count, total = len(runs.sizes), runs.total(model.weights)
-    parts = slices_of([int(model.free[part].sum()) for part in model.slices])
-    shares = model.weights / runs.spread(total)
-    steps, full_rank = np.zeros((count, len(model.names), parts[-1].stop)), total > 0
+    spec, runs, family = pool.spec, pool.runs, pool.spec.family
+    count, total = len(runs.sizes), runs.total(spec.weights)
+    parts = slices_of([int(spec.free[part].sum()) for part in spec.slices])
+    shares = spec.weights / runs.spread(total)
+    steps, full_rank = np.zeros((count, len(spec.names), parts[-1].stop)), total > 0
 
     def mean(values: np.ndarray) -> np.ndarray:
         return runs.total(shares * values)
 
     def per_row(position: int, values: np.ndarray) -> np.ndarray:
-        return runs.spread(values) if model.designs[position].constant else values
+        return runs.spread(values) if spec.designs[position].constant else values
 
-    start = np.nan_to_num(model.fixed) if _is_located(pool) else family.start(model)
+    start = np.nan_to_num(spec.fixed) if _is_located(pool) else family.search.start(spec)
     anchor, lines = np.tile(start, (count, 1)), []
-    for position, eta in enumerate(model.linear_predictors(start)):
-        design, part = model.designs[position], model.slices[position]
-        free = model.free[part]
+    for position, eta in enumerate(spec.linear_predictors(start)):
+        design, part = spec.designs[position], spec.slices[position]
+        free = spec.free[part]
         if design.constant:
             steps[:, part, parts[position]] = np.eye(len(free))[:, free]
             lines.append(np.vstack([np.full(count, eta), np.ones((free.sum(), count))]))
             continue
-        X = model.matrices[position].values
+        X = spec.matrices[position].values
         columns, whitening, sound = _whitened(pool, X, free, design.is_effect, mean)
         steps[:, part, parts[position]], full_rank = whitening, full_rank & sound
         lines.append(np.vstack([eta, columns]))
@@ -65,44 +65,44 @@ def group_coordinates(pool: Pool) -> Coordinates:
         for coordinate, slope in enumerate(own[1:], parts[position].start):
             z = mean(gap * per_row(position, slope))
             anchor[...] += steps[..., coordinate] * z[:, None]
-            own[0] += slope * (z if model.designs[position].constant else runs.spread(z))
+            own[0] += slope * (z if spec.designs[position].constant else runs.spread(z))
 
-    sizes: Any = list(units(model, start))
-    if family.units is not None:  # they hang on the data, as Gompertz's growth on the times
+    sizes: Any = list(units(spec, start))
+    if family.search.units is not None:  # they hang on the data, as Gompertz's growth on the times
         starts, sizes = _own_starts(pool, full_rank)
-        for position, part in enumerate(model.slices):
-            X, offset = model.matrices[position]
+        for position, part in enumerate(spec.slices):
+            X, offset = spec.matrices[position]
             move_to(position, (X * runs.spread(starts[:, part])).sum(axis=1) + offset)
     elif _is_located(pool):
-        y = typical_values(model)[0]
+        y = typical_values(spec)[0]
         move_to(0, y)
         if family.scale is not None:
-            gaps = np.abs(y - per_row(0, lines[0][0])) * (model.weights > 0)
+            gaps = np.abs(y - per_row(0, lines[0][0])) * (spec.weights > 0)
             spread = np.maximum(np.sqrt(mean(gaps**2)), runs.total(gaps, np.maximum) / 8)
             move_to(family.scale, runs.spread(np.log(spread)))
             sizes[0] = np.exp(mean(per_row(family.scale, lines[family.scale][0])))
     for position, (own, size) in enumerate(zip(lines, sizes, strict=True)):
         size = np.broadcast_to(size, count)
         steps[..., parts[position]] *= size[:, None, None]
-        own[1:] *= size if model.designs[position].constant else runs.spread(size)
-    mean_weight = total / runs.total(model.weights > 0)
+        own[1:] *= size if spec.designs[position].constant else runs.spread(size)
+    mean_weight = total / runs.total(spec.weights > 0)
     return Coordinates(anchor, steps, parts, lines, full_rank, mean_weight)
 
 
 def _is_located(pool: Pool) -> bool:
     """Whether least squares gives each group a start. Otherwise all take that of the pool."""
-    return pool.model.family.parameters[0].role == "location"
+    return pool.spec.family.parameters[0].role == "location"
 
 
 def _own_starts(pool: Pool, full_rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(groups, coefficients) and (parameters, groups): the starts and units that `fit` takes."""
-    starts = np.full((len(full_rank), len(pool.model.names)), np.nan)
-    sizes = np.ones((len(pool.model.designs), len(full_rank)))
+    starts = np.full((len(full_rank), len(pool.spec.names)), np.nan)
+    sizes = np.ones((len(pool.spec.designs), len(full_rank)))
     for member in np.flatnonzero(full_rank).tolist():
         with contextlib.suppress(ValueError, ArithmeticError):  # `fit` will say what is wrong
-            model = pool.model_of(member)
-            start = model.family.start(model)
-            starts[member], sizes[:, member] = start, units(model, start)
+            spec = pool.spec_of(member)
+            start = spec.family.search.start(spec)
+            starts[member], sizes[:, member] = start, units(spec, start)
     return starts, sizes
 
 

@@ -17,9 +17,9 @@ def group_sampler(
     robust: bool,
 ) -> Sampler:
     """For these members of the pool, whose estimates are interior maxima."""
-    pool, model, frame = surfaces.pool, surfaces.model, surfaces.coordinates
+    pool, spec, frame = surfaces.pool, surfaces.spec, surfaces.coordinates
     steps, moved = frame.steps[members], coefficients - frame.anchor[members]
-    peaks = np.linalg.solve(steps[:, model.free], moved[:, model.free, None])[..., 0]
+    peaks = np.linalg.solve(steps[:, spec.free], moved[:, spec.free, None])[..., 0]
 
     def expand(fits: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
         wanted, weight = peaks[fits] + z, frame.mean_weight[members[fits]]
@@ -28,7 +28,7 @@ def group_sampler(
         return value * weight, gradient * weight[:, None], hessian * weight[:, None, None]
 
     rows, runs = pool.runs.rows_of(members), Runs.of(pool.runs.sizes[members])
-    means, weights = event_means(model, rows, runs), model.weights[rows]
-    counts = runs.total(weights > 0), runs.total(weights * ~model.response.right_censored[rows])
-    likelihoods = Likelihoods(steps, expand, lambda fit: pool.model_of(members[fit]), *counts)
-    return Sampler(Estimates(model, coefficients, roots, means, robust), likelihoods)
+    means, weights = event_means(spec, rows, runs), spec.weights[rows]
+    counts = runs.total(weights > 0), runs.total(weights * ~spec.response.right_censored[rows])
+    likelihoods = Likelihoods(steps, expand, lambda fit: pool.spec_of(members[fit]), *counts)
+    return Sampler(Estimates(spec, coefficients, roots, means, robust), likelihoods)

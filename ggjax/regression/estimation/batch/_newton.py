@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.families._law import Law
+from ggjax.families.building._law import Law
 from ggjax.regression.estimation._climb import FLAT_GAIN, GAIN, STEP
 from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
 from ggjax.special._elementary import stored

@@ -7,7 +7,7 @@ import numpy as np
 from ggjax.regression.estimation._shape_profile import HOPELESS, ROUGH, profiled_shape
 from ggjax.regression.estimation.batch._newton import MAXIMUM, Ascents
 from ggjax.regression.estimation.batch._surfaces import Surfaces, put, taken
-from ggjax.regression.model._family import ShapeRange
+from ggjax.regression.model._policy import ShapeRange
 
 _CLEARLY = 0.01  # the profile is lower than the maximum by this much where a walk ends
 _POOR_START = 10.0  # a start so far below the last station is given up for one in place
@@ -23,10 +23,10 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, surfaces: Surfaces) -> "Shape | None":
-        model, span = surfaces.model, surfaces.model.family.shape_range
-        if span is None or (position := profiled_shape(model)) is None:
+        spec, span = surfaces.spec, surfaces.spec.family.search.shape_range
+        if span is None or (position := profiled_shape(spec)) is None:
             return None
-        origin = surfaces.coordinates.anchor[:, model.slices[position].start]
+        origin = surfaces.coordinates.anchor[:, spec.slices[position].start]
         return cls(surfaces.coordinates.parts[position].start, np.nanmax(origin), span)
 
     def at(self, points: Ascents) -> np.ndarray:

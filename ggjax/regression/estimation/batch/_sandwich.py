@@ -15,14 +15,14 @@ def sandwich_roots(
     surfaces: Surfaces, z: np.ndarray, breads: np.ndarray, cluster: str | None
 ) -> tuple[np.ndarray, list[str], np.ndarray]:
     """Roots of the robust covariances of z, how to describe each, and which groups have one."""
-    model, runs, scores = surfaces.model, surfaces.pool.runs, _scores(surfaces, z)
+    spec, runs, scores = surfaces.spec, surfaces.pool.runs, _scores(surfaces, z)
     errors, usable = ["the sandwich estimator"] * len(z), np.ones(len(z), bool)
     if cluster is not None:
-        codes, labels = pd.factorize(model.data[cluster])
+        codes, labels = pd.factorize(spec.data[cluster])
         pairs, places = np.unique(runs.owners() * len(labels) + codes, return_inverse=True)
         scores = np.array([np.bincount(places, line) for line in scores])
         runs = Runs.of(np.bincount(pairs // len(labels)))
-        counts = runs.total(np.bincount(places, model.weights) > 0).astype(int)
+        counts = runs.total(np.bincount(places, spec.weights) > 0).astype(int)
         errors = [f"{text} over {n:,} clusters" for text, n in zip(errors, counts, strict=True)]
         usable = counts > 1
     meat = np.stack([runs.total((scores * line).T) for line in scores], axis=1)
@@ -33,15 +33,15 @@ def sandwich_roots(
 
 def _scores(surfaces: Surfaces, z: np.ndarray) -> np.ndarray:
     """(coordinates, rows): the gradient of each row, times its weight."""
-    model, runs, frame = surfaces.model, surfaces.pool.runs, surfaces.coordinates
-    family, law = model.family, model.family.hessian_law or model.family.law
-    pairs = zip(frame.lines, model.designs, strict=True)
+    spec, runs, frame = surfaces.spec, surfaces.pool.runs, surfaces.coordinates
+    family, law = spec.family, spec.family.search.hessian_law or spec.family.law
+    pairs = zip(frame.lines, spec.designs, strict=True)
     lines = [runs.spread(own.T).T if design.constant else own for own, design in pairs]
     etas = [
         own[0] + (own[1:] * runs.spread(z[:, part]).T).sum(axis=0)
         for own, part in zip(lines, frame.parts, strict=True)
     ]
-    weights = model.weights / runs.spread(frame.mean_weight)
+    weights = spec.weights / runs.spread(frame.mean_weight)
     scores, constants = np.zeros((surfaces.size, len(weights))), map(np.array, family.constants)
     known = list(constants)
     for kind, rows, sign, bounds in surfaces.terms:

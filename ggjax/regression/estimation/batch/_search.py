@@ -10,8 +10,8 @@ from ggjax.regression.estimation.batch._newton import MAXIMUM, Ascents
 from ggjax.regression.estimation.batch._profiles import Shape, stands_alone
 from ggjax.regression.estimation.batch._sandwich import sandwich_roots
 from ggjax.regression.estimation.batch._surfaces import SLOTS, Surfaces, taken
-from ggjax.regression.model._model import Model
 from ggjax.regression.model._pool import Pool
+from ggjax.regression.model._spec import Spec
 
 _AT_ONCE = 16 * SLOTS  # groups between two reports of progress
 # Each is far stricter than `climb`'s test, so that both give the same verdict.
@@ -29,24 +29,24 @@ class Maxima(NamedTuple):
     notes: dict[int, tuple[str, ...]]
 
 
-def can_batch(model: Model) -> bool:
+def can_batch(spec: Spec) -> bool:
     """Whether `fit` too would make one ascent and follow the shape, and check nothing more."""
-    family = model.family
-    if family.boundaries or family.structure.cure or family.structure.accelerated:
+    family = spec.family
+    if family.search.boundaries or family.structure.cure or family.structure.accelerated:
         return False
-    identified = not family.structure.proportional or model.designs[0].constant
-    return identified and bool(model.free.any())
+    identified = not family.structure.proportional or spec.designs[0].constant
+    return identified and bool(spec.free.any())
 
 
 def find_maxima(
     pool: Pool, robust: bool, cluster: str | None, mesh: Any, advance: Callable[[int], None]
 ) -> Maxima:
     """`advance` is told how many more groups are done."""
-    model, count = pool.model, len(pool.members)
+    spec, count = pool.spec, len(pool.members)
     with np.errstate(all="ignore"):
         surfaces = Surfaces(pool, mesh)
         frame, size = surfaces.coordinates, surfaces.size
-        events = pool.runs.total(model.weights * ~model.response.right_censored)
+        events = pool.runs.total(spec.weights * ~spec.response.right_censored)
         candidates = np.flatnonzero(frame.full_rank & (events > 0) & surfaces.small_enough)
         regular, value = np.zeros(count, bool), np.full(count, np.nan)
         z, roots = np.zeros((count, size)), np.zeros((count, size, size))
@@ -106,15 +106,15 @@ def covariance_roots(hessians: np.ndarray) -> np.ndarray:
 def _cautions(
     pool: Pool, coefficients: np.ndarray, regular: np.ndarray
 ) -> dict[int, tuple[str, ...]]:
-    model, base = pool.model, pool.model.family.base
-    if base.irregular is None:
+    spec, base = pool.spec, pool.spec.family.base
+    if base.search.irregular is None:
         return {}
     etas = []
-    for design, (X, offset), part in zip(model.designs, model.matrices, model.slices, strict=True):
+    for design, (X, offset), part in zip(spec.designs, spec.matrices, spec.slices, strict=True):
         own = coefficients[:, part]
         if design.constant:
             etas.append(own.sum(axis=1, keepdims=True))
         else:
             etas.append(np.split((X * pool.runs.spread(own)).sum(1) + offset, pool.runs.starts[1:]))
-    notes = enumerate(map(base.irregular, *etas[: len(base.parameters)]))
+    notes = enumerate(map(base.search.irregular, *etas[: len(base.parameters)]))
     return {member: (note,) for member, note in notes if note and regular[member]}

@@ -10,10 +10,10 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from ggjax.regression.design._grouping import Runs
-from ggjax.regression.estimation._likelihood import Term, likelihood_terms
 from ggjax.regression.estimation.batch._coordinates import group_coordinates
 from ggjax.regression.estimation.batch._newton import TILE, Ascents, Orders, ascent_kernel
 from ggjax.regression.model._blocks import Job, compiled, cores
+from ggjax.regression.model._likelihood import Term, likelihood_terms
 from ggjax.regression.model._pool import Pool
 
 SLOTS, _TILES = 256, 2048  # the groups in a block, and the tiles of each term
@@ -30,11 +30,11 @@ class Surfaces:
     """What `Surface` is for one fit, for each member of a pool. Groups lie along first axes."""
 
     def __init__(self, pool: Pool, mesh: Mesh | None = None) -> None:
-        self.pool, self.model, self.coordinates = pool, pool.model, group_coordinates(pool)
+        self.pool, self.spec, self.coordinates = pool, pool.spec, group_coordinates(pool)
         self.size = self.coordinates.steps.shape[-1]
-        self.terms = [term for term in likelihood_terms(pool.model) if len(term.rows)]
+        self.terms = [term for term in likelihood_terms(pool.spec) if len(term.rows)]
         self._mesh = None if mesh is None else Mesh(mesh.devices.ravel(), ("blocks",))
-        self._shared = tuple(design.constant for design in pool.model.designs)
+        self._shared = tuple(design.constant for design in pool.spec.designs)
         self._common = np.vstack([np.empty((0, len(pool.members))), *self._lines(shared=True)])
         self._tiled = [self._tile(term) for term in self.terms]
 
@@ -45,7 +45,7 @@ class Surfaces:
 
     def of_role(self, role: str) -> np.ndarray:
         mask = np.zeros(self.size, bool)
-        for position in self.model.family.with_role(role):
+        for position in self.spec.family.with_role(role):
             mask[self.coordinates.parts[position]] = True
         return mask
 
@@ -71,7 +71,7 @@ class Surfaces:
             for each in (z if reserve is None else reserve, low, high)
         )
         by_group = self._common[:, groups], z.T, np.broadcast_to(floor, count), *others
-        scale, constants = self.of_role("scale"), np.array(self.model.family.constants, float)
+        scale, constants = self.of_role("scale"), np.array(self.spec.family.constants, float)
         wider = 1.0 * (scale & (scale.cumsum() == 1))  # the first coordinate is the intercept
 
         def packed(some: slice) -> list[np.ndarray]:
@@ -111,7 +111,7 @@ class Surfaces:
         within = (np.arange(len(groups))[:, None] - tiles.starts[groups]) * TILE + np.arange(TILE)
         chosen = order[rows.starts[groups] + np.minimum(within, rows.sizes[groups] - 1)]
         own = term.rows[chosen]
-        weight = self.model.weights[own] * term.sign[chosen] * (within < rows.sizes[groups])
+        weight = self.spec.weights[own] * term.sign[chosen] * (within < rows.sizes[groups])
         lines = [weight / self.coordinates.mean_weight[groups]]
         lines += [line[own] for each in self._lines(shared=False) for line in each]
         return _Tiled(np.stack([*lines, *(bound[chosen] for bound in term.bounds)], 1), tiles)
@@ -127,12 +127,12 @@ class Surfaces:
             start = stop
 
     def _run(self, blocks: list[list[np.ndarray]]) -> list[Any]:
-        family, parts = self.model.family, self.coordinates.parts
+        family, parts = self.spec.family, self.coordinates.parts
         kinds = tuple(tuple(term.kind) for term in self.terms)
         widths = tuple(part.stop - part.start for part in parts)
         options = kinds, widths, self._shared, len(family.base.parameters)
         arguments = tuple((each.shape, each.dtype.type) for each in blocks[0])
-        job = Job(ascent_kernel, family.hessian_law or family.law, options, arguments, False)
+        job = Job(ascent_kernel, family.search.hessian_law or family.law, options, arguments, False)
         if self._mesh is None:
             return [jax.device_get(compiled(job)[0](*blocks[0]))]
         blocks += blocks[-1:] * (self._mesh.size - len(blocks))

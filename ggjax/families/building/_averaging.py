@@ -1,0 +1,129 @@
+"""Laws that take an integral of another: over a frailty, and over a waning effect."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.polynomial import chebyshev
+
+from ggjax.families.building._builders import by_side, log_sum
+from ggjax.families.building._law import Function, Law
+from ggjax.special._stable import log1mexp
+
+# The trapezoid rule, which unlike Gauss-Hermite resolves a curve that is steep in the frailty.
+_NORMAL_NODES = np.linspace(-8, 8, 161)
+_LOG_NORMAL_WEIGHTS = -(_NORMAL_NODES**2) / 2 - np.logaddexp.reduce(-(_NORMAL_NODES**2) / 2)
+
+
+def over_normal(base: Law, position: int) -> Law:
+    """The mixture in which one parameter has normal noise, whose standard deviation comes last."""
+
+    def averaged(function: Function) -> Function:
+        def log_mean(*given: Array, **side: bool) -> Array:
+            *arguments, sd = given
+            place = position + (function is not base.log_cured)  # the others take y first
+
+            def add(total: Array, rule: Any) -> tuple[Array, None]:
+                moved = [
+                    *arguments[:place],
+                    arguments[place] + sd * rule[0],
+                    *arguments[place + 1 :],
+                ]
+                return log_sum(total, function(*moved, **side) + rule[1]), None
+
+            nothing = jnp.full(jnp.broadcast_shapes(*map(jnp.shape, given)), -jnp.inf, sd.dtype)
+            return lax.scan(add, nothing, np.column_stack([_NORMAL_NODES, _LOG_NORMAL_WEIGHTS]))[0]
+
+        return log_mean
+
+    logpdf, summed_tail = averaged(base.logpdf), averaged(base.log_tail)
+
+    def log_tail(*given: Array, upper: bool) -> Array:
+        return jnp.minimum(summed_tail(*given, upper=upper), 0)
+
+    def loghazard(*given: Array) -> Array:
+        return logpdf(*given) - log_tail(*given, upper=True)
+
+    return Law(logpdf, log_tail, loghazard, log_cured=base.log_cured and averaged(base.log_cured))
+
+
+# Chebyshev's nodes, and from a function's values there to the series of its integral from -1.
+_WANING_NODES = chebyshev.chebpts1(64)
+_TO_INTEGRAL = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_WANING_NODES, 63)), lbnd=-1)
+
+
+def _chebyshev_sum(series: Array, x: Array) -> Array:
+    """Clenshaw's recurrence, with the terms along the first axis of `series`."""
+
+    def step(carried: tuple[Array, Array], term: Array) -> tuple[tuple[Array, Array], None]:
+        return (term + 2 * x * carried[0] - carried[1], carried[0]), None
+
+    zero = jnp.zeros_like(x + series[0])
+    first, second = lax.scan(step, (zero, zero), series[1:], reverse=True, unroll=16)[0]
+    return series[0] + x * first - second
+
+
+def waning(base: Law) -> Law:
+    """The log hazard moves linearly in time from that of one set of parameters to another's.
+
+    The parameters are the first set, the second, and the times at which the move starts and stops.
+    """
+
+    def parts(parameters: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+        count = len(parameters) // 2 - 1
+        return parameters[:count], parameters[count:-2], parameters[-2:]
+
+    def blended(y: Array, share: Array, parameters: tuple[Array, ...]) -> Array:
+        first, second, _ = parts(parameters)
+        early = jnp.where(share < 1, base.loghazard(y, *first), 0)
+        return (1 - share) * early + share * jnp.where(share > 0, base.loghazard(y, *second), 0)
+
+    def loghazard(y: Array, *parameters: Array) -> Array:
+        start, stop = parameters[-2:]
+        t = jnp.exp(y)
+        share = jnp.where(t >= stop, 1, jnp.where(t <= start, 0, (t - start) / (stop - start)))
+        return blended(y, share, parameters)
+
+    def extra_cumhazard(t: Array, parameters: tuple[Array, ...]) -> Array:
+        """What the move has added by t, from one series in t^¼, which tames a pole at 0."""
+        first, _, (start, stop) = parts(parameters)
+        low, half = start**0.25, (stop**0.25 - start**0.25) / 2
+        nodes = _WANING_NODES.reshape(-1, *[1] * max(map(jnp.ndim, parameters)))
+        root = jnp.where(half > 0, low + half * (nodes + 1), 1)
+        at, share = 4 * jnp.log(root), jnp.where(half > 0, (root**4 - start) / (stop - start), 0)
+        rise = jnp.exp(blended(at, share, parameters)) - jnp.exp(base.loghazard(at, *first))
+        series = jnp.tensordot(_TO_INTEGRAL, jnp.where(half > 0, rise * 4 * half / root, 0), 1)
+        moving, ended = (t > start) & (t < stop), jnp.where(t >= stop, series.sum(axis=0), 0)
+
+        def part_way() -> Array:
+            x = jnp.where(moving, (jnp.sqrt(jnp.sqrt(t)) - low) / half - 1, 0)
+            return jnp.where(moving, _chebyshev_sum(series, x), ended)
+
+        return lax.cond(jnp.any(moving), part_way, lambda: ended)
+
+    def log_survival(y: Array, *parameters: Array) -> Array:
+        first, second, (_, stop) = parts(parameters)
+        t, turn = jnp.exp(y), jnp.log(jnp.where(stop > 0, stop, 1))
+        by_then = [base.log_tail(turn, *each, upper=True) for each in (first, second)]
+        gap = jnp.where(by_then[0] == -jnp.inf, -jnp.inf, by_then[0] - by_then[1])
+        early, late = (base.log_tail(y, *each, upper=True) for each in (first, second))
+        plain = jnp.where(t > stop, late + jnp.where(stop > 0, gap, 0), early)
+        value = jnp.minimum(plain - extra_cumhazard(t, parameters), 0)
+        return jnp.where(plain == -jnp.inf, -jnp.inf, value)
+
+    def log_tail(y: Array, *parameters: Array, upper: bool) -> Array:
+        value = log_survival(y, *parameters)
+        return by_side(upper, lambda: value, lambda: log1mexp(value))
+
+    def log_cured(*parameters: Array) -> Array:
+        assert base.log_cured is not None
+        _, second, (_, stop) = parts(parameters)
+        y = jnp.log(jnp.maximum(stop, jnp.finfo(stop.dtype).tiny))
+        later = base.log_cured(*second) - base.log_tail(y, *second, upper=True)
+        return log_survival(y, *parameters) + later
+
+    def logpdf(y: Array, *parameters: Array) -> Array:
+        return loghazard(y, *parameters) + log_survival(y, *parameters)
+
+    return Law(logpdf, log_tail, loghazard, log_cured=base.log_cured and log_cured)

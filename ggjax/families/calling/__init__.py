@@ -1,0 +1,1 @@
+"""How the public functions take their arguments, and run outside a trace."""

@@ -1,0 +1,1 @@
+"""From other software's parameters to ours, and back."""

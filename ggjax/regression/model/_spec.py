@@ -1,0 +1,247 @@
+"""A family, a design for each of its parameters and the rows. Both kinds of fit start from it."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ggjax.regression.design._design import Design, Matrix
+from ggjax.regression.design._processes import Processes
+from ggjax.regression.design._response import Response
+from ggjax.regression.design._whitening import whiten
+from ggjax.regression.model._background import expected_hazard
+from ggjax.regression.model._exceedances import Exceedances
+from ggjax.regression.model._external import as_censored_rows, background_accrued
+from ggjax.regression.model._family import Family
+
+KINDS = ("exact", "right_censored", "left_censored", "interval_censored", "delayed")
+
+
+class Counts(NamedTuple):
+    """Over all processes: the rows of positive weight, and the weight of each kind of row."""
+
+    rows: int
+    exact: float
+    right_censored: float
+    left_censored: float
+    interval_censored: float
+    delayed: float
+    weight: float
+    log_times: float
+
+    @classmethod
+    def of(
+        cls, response: Response, weights: np.ndarray, log_time: bool, processes: Processes
+    ) -> "Counts":
+        exact = response.exact
+        log_times = weights[exact] @ np.log(response.lower[exact]) if log_time else 0.0
+        kinds = [weights[getattr(response, kind)].sum() for kind in KINDS]
+        rows, *sums = processes.total([np.sum(weights > 0), *kinds, weights.sum(), log_times])
+        return cls(int(rows), *map(float, sums))
+
+    @property
+    def events(self) -> float:
+        return self.exact + self.left_censored + self.interval_censored
+
+
+class Observations(NamedTuple):
+    """Rows as the likelihood reads them.
+
+    Attributes:
+        expected: With background mortality, its rate at an exact time, or the hazard that it
+            accrues over an interval.
+    """
+
+    response: Response
+    weights: np.ndarray
+    matrices: list[Matrix]
+    expected: np.ndarray | None
+
+    def followed_by(self, other: "Observations") -> "Observations":
+        def joined(first: Any, second: Any) -> np.ndarray:
+            pairs = (first, self.weights), (second, other.weights)
+            return np.concatenate([np.broadcast_to(each, len(rows)) for each, rows in pairs])
+
+        ends = map(joined, self.response[:3], other.response[:3])
+        matrices = [
+            Matrix(np.vstack([X, Z]), joined(offset, more)) if len(Z) > 1 else Matrix(X, offset)
+            for (X, offset), (Z, more) in zip(self.matrices, other.matrices, strict=True)
+        ]
+        expected = None if self.expected is None else joined(self.expected, other.expected)
+        response = Response._make([*ends, self.response.origin])
+        return Observations(response, joined(self.weights, other.weights), matrices, expected)
+
+
+class Terms(NamedTuple):
+    """One parameter's design. An effect's loses its intercept, once factors have been coded."""
+
+    design: Design
+    is_effect: bool
+
+    @property
+    def text(self) -> str:
+        return self.design.text
+
+    @property
+    def columns(self) -> list[str]:
+        return self.design.columns
+
+    @property
+    def constant(self) -> bool:
+        return self.design.constant
+
+    @property
+    def names(self) -> list[str]:
+        return self.design.names[self._dropped :]
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the first column is the intercept."""
+        return self.design.names[:1] == ["Intercept"] and not self.is_effect
+
+    @property
+    def _dropped(self) -> int:
+        return int(self.is_effect and self.design.names[:1] == ["Intercept"])
+
+    def trimmed(self, matrix: Matrix) -> Matrix:
+        return matrix._replace(values=matrix.values[:, self._dropped :])
+
+    def matrix(self, data: pd.DataFrame, fitted: bool = False) -> Matrix:
+        return self.trimmed(self.design.matrix(data, fitted=fitted))
+
+
+@dataclass(eq=False)
+class Spec:
+    """The fitted rows, and a design for each of the family's parameters.
+
+    Attributes:
+        fixed: The value of each coefficient that is held, and NaN for the others.
+        time_unit: That of the response, where it is known.
+        background: The column of expected rates, or the `LifeTable`, if there is either.
+        external: Counts of survivors from outside the study, if there are any.
+    """
+
+    formula: str
+    family: Family
+    designs: list[Terms]
+    data: pd.DataFrame
+    response: Response
+    weights: np.ndarray
+    counts: Counts
+    fixed: np.ndarray
+    time_unit: str | None = None
+    background: Any = None
+    external: pd.DataFrame | None = None
+    exceedances: Exceedances | None = None
+    processes: Processes = field(default_factory=Processes)
+
+    @cached_property
+    def names(self) -> list[str]:
+        pairs = zip(self.family.parameters, self.designs, strict=True)
+        return [f"{parameter.label}:{name}" for parameter, design in pairs for name in design.names]
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return slices_of([len(design.names) for design in self.designs])
+
+    @property
+    def free(self) -> np.ndarray:
+        return np.isnan(self.fixed)
+
+    @cached_property
+    def matrices(self) -> list[Matrix]:
+        return [design.matrix(self.data, fitted=True) for design in self.designs]
+
+    def matrices_for(self, rows: pd.DataFrame) -> list[Matrix]:
+        return self.matrices if rows is self.data else [each.matrix(rows) for each in self.designs]
+
+    @cached_property
+    def observations(self) -> Observations:
+        """The fitted rows, and after them those that stand for the external counts."""
+        expected = expected_hazard(self.background, self.data, self.response)
+        own = Observations(self.response, self.weights, self.matrices, expected)
+        if self.external is None:
+            return own
+        rows, response, weights = as_censored_rows(self.external)
+        matrices = [design.matrix(rows) for design in self.designs]
+        if isinstance(self.background, str):
+            expected = np.where(response.right_censored, 0.0, background_accrued(rows))
+        else:
+            expected = expected_hazard(self.background, rows, response)
+        return own.followed_by(Observations(response, weights, matrices, expected))
+
+    @cached_property
+    def whitening(self) -> np.ndarray:
+        """A step in the coefficients for each free one, whose effects on the rows are orthonormal.
+
+        An effect's columns are centred first, since the baseline acts as its intercept.
+
+        Raises:
+            ValueError: If the design is collinear.
+        """
+        names, blocks = np.array(self.names, object), []
+        for design, (X, _), part in zip(self.designs, self.matrices, self.slices, strict=True):
+            free, labels, extra = self.free[part], names[part], int(design.is_effect)
+            if design.constant:
+                blocks.append(np.eye(len(free))[:, free])
+                continue
+            if extra:
+                X = np.column_stack([np.ones(len(X)), X])
+                free, labels = np.append(True, free), np.append("the baseline", labels)
+            blocks.append(whiten(X, free, self.weights, labels, self.processes)[extra:, extra:])
+        return block_diagonal(blocks)
+
+    @cached_property
+    def column_means(self) -> np.ndarray:
+        """(parameters, coefficients): each design's weighted column means, and 0 elsewhere."""
+        means = np.zeros((len(self.slices), len(self.names)))
+        for row, part, (X, _) in zip(means, self.slices, self.matrices, strict=True):
+            row[part] = self.weights @ X if len(X) == len(self.weights) else self.weights.sum() * X
+        return self.processes.total(means) / self.counts.weight
+
+    def intercept(self, parameter: int) -> int | None:
+        """The position of a parameter's intercept among the coefficients."""
+        return self.slices[parameter].start if self.designs[parameter].has_intercept else None
+
+    def linear_predictors(
+        self, coefficients: Any, matrices: Sequence[Matrix] | None = None
+    ) -> list[Any]:
+        """One for each parameter: a value a row, or 0-d where it has no covariates."""
+        return [
+            coefficients[part].sum() if design.constant else X @ coefficients[part] + offset
+            for design, (X, offset), part in zip(
+                self.designs, matrices or self.matrices, self.slices, strict=True
+            )
+        ]
+
+    def restricted(self, family: Family) -> tuple["Spec", np.ndarray]:
+        """The model in a family with only some of these parameters, and a mask of what is kept."""
+        if family is self.family:
+            return self, np.ones(len(self.names), bool)
+        places = [self.family.position(parameter.name) for parameter in family.parameters]
+        kept = np.zeros(len(self.names), bool)
+        for place in places:
+            kept[self.slices[place]] = True
+        designs = [self.designs[place] for place in places]
+        spec = dataclasses.replace(self, family=family, designs=designs, fixed=self.fixed[kept])
+        spec.matrices = [self.matrices[place] for place in places]
+        spec.whitening = self.whitening[np.ix_(kept, kept[self.free])]
+        return spec, kept
+
+
+def slices_of(sizes: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(sizes, initial=0))]
+
+
+def block_diagonal(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """SciPy's `block_diag`, which would cost a short script a tenth of its time to import."""
+    rows, columns = (slices_of([block.shape[axis] for block in blocks]) for axis in (0, 1))
+    result = np.zeros((rows[-1].stop, columns[-1].stop))
+    for block, *place in zip(blocks, rows, columns, strict=True):
+        result[tuple(place)] = block
+    return result

@@ -1,0 +1,1 @@
+"""What the entry points return: tables, predictions, messages and pickles."""

@@ -1,0 +1,356 @@
+"""The result of `fit_bayes`."""
+
+import math
+import pickle
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import jax
+import numpy as np
+import pandas as pd
+
+from ggjax.families.hazard_shape import HazardShape
+from ggjax.regression.bayes import _diagnostics, _export
+from ggjax.regression.bayes._groups import Groups
+from ggjax.regression.bayes._priors import FRAILTY_SD, Chosen, Priors, describe, draw_from
+from ggjax.regression.design._messages import check_level, counted
+from ggjax.regression.model._cautions import falling, follow_up
+from ggjax.regression.model._spec import Spec
+from ggjax.regression.prediction._cautions import curve_cautions
+from ggjax.regression.prediction._request import check_count, whole_number
+from ggjax.regression.prediction._scenario import Draws, population_of
+from ggjax.regression.results._base import FittedModel
+
+_PRIOR_ARRAYS = ("mean", "sd", "default", "centring", "uncentring")
+_CELLS_AT_ONCE = 1 << 19  # seeded draws of responses depend on this
+
+
+class BayesFit(FittedModel):
+    """A posterior sample, made by `ggjax.fit_bayes`.
+
+    It predicts as `Fit` does, with the posterior median as the estimate. With a frailty, a row
+    that names a fitted group takes that group's frailty, and one that names none takes a new one.
+
+    Attributes:
+        converged: Whether every r_hat is at most 1.05 and at most 1% of transitions diverged.
+        notes: The warnings about the chains, which start at stricter limits than those.
+        priors: Each prior, as it is printed.
+    """
+
+    __module__ = "ggjax"  # the name under which pickles find it
+    _estimate_from_draws = True
+
+    converged: bool
+    notes: tuple[str, ...]
+    priors: dict[str, str]
+
+    def __init__(
+        self,
+        spec: Spec,
+        priors: Priors,
+        groups: Groups | None,
+        samples: dict[str, np.ndarray],
+        warmup: int,
+    ) -> None:
+        super().__init__(spec)
+        self._groups, self._samples, self._warmup = groups, samples, warmup
+        self.priors = describe(spec, priors)
+        self._prior_arrays = {name: getattr(priors, name) for name in _PRIOR_ARRAYS}
+        self._prior_laws: Any = [
+            each and dict(vars(each)) for each in (*priors.chosen, priors.frailty)
+        ]
+        self._cautions = self._about_the_model()
+        self._assess()
+
+    def _about_the_model(self) -> tuple[str, ...]:
+        spec, cautions = self._spec, []
+        chosen = [each for each in self._prior_laws if each]
+        if not (spec.counts.events or spec.external is not None or chosen):
+            cautions.append(
+                "There are no events, so the data bound the life from below alone and the rest "
+                "comes from the default priors, which are placed at the censoring times. Give "
+                "priors= from what is known."
+            )
+        if spec.family.falling is not None:
+            etas = spec.linear_predictors(self._point())
+            cautions += filter(None, [falling(spec.family, etas, follow_up(spec))])
+        return (*cautions, *curve_cautions(spec, self._at_estimate()))
+
+    def _assess(self) -> None:
+        """Diagnose the free coefficients, the frailties' standard deviation and the frailties."""
+        spec, samples = self._spec, self._samples
+        names = [name for name, free in zip(spec.names, spec.free, strict=True) if free]
+        if self._groups is not None:
+            names += [FRAILTY_SD, *(f"frailty[{label}]" for label in self._groups.labels)]
+        parts = (
+            samples["coefficients"][..., spec.free],
+            samples["frailty_sd"],
+            samples["frailties"],
+        )
+        r_hat, ess = _diagnostics.mixing(np.concatenate(parts, axis=-1))
+        self._mixing = pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=names)
+        self.converged, notes = _diagnostics.verdict(self._mixing, samples)
+        self.notes = (*notes, *self._cautions)
+
+    @property
+    def divergences(self) -> int:
+        """The number of divergent transitions after warm-up."""
+        return int(self._samples["diverging"].sum())
+
+    @property
+    def message(self) -> str:
+        """That the chains converged, or why not and what to try."""
+        return "Converged." if self.converged else " ".join(self.notes)
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """The posterior means, in the user's units."""
+        return pd.Series(self._point(), self._spec.names, name="estimate")
+
+    @property
+    def loglik(self) -> float:
+        """The highest log-likelihood among the draws, on the time scale, given any frailties."""
+        return float(self._samples["loglik"].max())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion at `loglik`; NaN with a frailty. Prefer ArviZ's `loo`."""
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion at `loglik`; NaN with a frailty. Prefer ArviZ's `loo`."""
+        return self._criterion(math.log(self._spec.counts.weight))
+
+    @property
+    def numpyro_model(self) -> Callable[..., dict[str, Any]]:
+        """The posterior as an ordinary NumPyro model, to run, change or build on.
+
+        Its sites are named as the rows of `summary`. It returns each row's parameters by name.
+        Called with `likelihood=False`, it leaves the likelihood for you to write.
+        """
+        return _export.numpyro_model(self._spec, self._priors(), self._groups)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Each coefficient's posterior, and how well it was sampled.
+
+        Returns:
+            `estimate` and `se`, the posterior mean and standard deviation; the equal-tailed
+            interval from `lower` to `upper`; `r_hat`; and `ess`, the bulk effective sample size.
+            All but the estimate are NaN for a fixed coefficient.
+        """
+        names = self._spec.names + [FRAILTY_SD] * (self._groups is not None)
+        table = _described(np.hstack([self._flat("coefficients"), self._flat("frailty_sd")]), level)
+        table = table.set_axis(names).join(self._mixing)
+        table.loc[table.r_hat.isna(), ["se", "lower", "upper"]] = np.nan
+        table.loc[self._spec.names, "estimate"] = self._point()
+        return table
+
+    def frailties(self, level: float = 0.95) -> pd.DataFrame:
+        """Each group's random intercept, with the columns of `summary`."""
+        if self._groups is None:
+            raise ValueError("this model has no frailty; pass frailty= to fit_bayes")
+        table = _described(self._flat("frailties"), level)
+        table[["r_hat", "ess"]] = self._mixing.to_numpy()[-len(table) :]
+        return table.set_axis(pd.Index(self._groups.labels, name=self._groups.column))
+
+    def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """At most so many posterior draws, one a row, with a column for each row of `summary`."""
+        table = super().coefficient_draws(draws, seed)
+        if self._groups is not None:
+            table[FRAILTY_SD] = self._flat("frailty_sd")[self._chosen_draws(draws, seed), 0]
+        return table
+
+    def hazard_shapes(self, newdata: Any = None) -> pd.DataFrame:
+        """The posterior probability of each shape of the hazard.
+
+        Args:
+            newdata: Covariates. By default the fitted rows, or one row if only the location has
+                covariates, since the shape does not depend on it.
+
+        Returns:
+            The columns `constant`, `increasing`, `decreasing`, `bathtub` and `arc`.
+        """
+        spec = self._spec
+        if (like_gengamma := spec.family.like_gengamma) is None:
+            which = "a cure model" if spec.family.structure.cure else f"family={self.family!r}"
+            raise ValueError(f"hazard shapes are not classified for {which}")
+        rows = self._rows(newdata)[0]
+        if alike := newdata is None and self._one_shape:
+            rows = rows[:1]
+        population = population_of(spec, rows, Draws(self._flat("coefficients")))
+        parts = []
+        for part in population.parts(1, _CELLS_AT_ONCE):
+            etas = population.laws(part).arguments[: len(spec.family.base.parameters)]
+            shape = (population.depth, part.stop - part.start, 1)
+            sigma, Q = (np.broadcast_to(each, shape) for each in like_gengamma(*etas))
+            with jax.enable_x64(True):
+                shares = HazardShape.probabilities(sigma[..., 0], Q[..., 0], axis=0)
+            parts.append(pd.DataFrame({name: np.asarray(share) for name, share in shares.items()}))
+        return pd.concat(parts).set_axis([0] if alike else rows.index)
+
+    def posterior_predictive(
+        self, newdata: Any = None, *, draws: int = 1000, seed: int = 0
+    ) -> np.ndarray:
+        """Uncensored responses of shape (draws, rows), each line under one posterior draw.
+
+        Without `newdata` they are for the fitted rows, and later than any delayed entry.
+        """
+        rows = self._spec.data if newdata is None else self._rows(newdata)[0]
+        check_count("draws", whole_number("draws", draws), len(rows), "row")
+        found = self._unknowns(draws, seed)
+        repeat = np.arange(draws) % len(found.coefficients)
+        frailties = None if found.frailties is None else found.frailties[repeat]
+        found = found._replace(coefficients=found.coefficients[repeat], frailties=frailties)
+        return self._responses(rows, found, seed)
+
+    def prior_predictive(
+        self, newdata: Any = None, *, draws: int = 1000, seed: int = 0
+    ) -> np.ndarray:
+        """As `posterior_predictive`, but under draws from the priors."""
+        rows = self._spec.data if newdata is None else self._rows(newdata)[0]
+        check_count("draws", whole_number("draws", draws), len(rows), "row")
+        with jax.enable_x64(True):
+            coefficients, sd = draw_from(self._priors(), self._spec.fixed, draws, seed)
+        if self._groups is None:
+            return self._responses(rows, Draws(coefficients), seed)
+        normal = _generator(seed, 2).standard_normal((draws, len(self._groups.labels) + 1))
+        found = Draws(coefficients, 0.0, sd[:, None] * normal, self._groups.positions)
+        return self._responses(rows, found, seed)
+
+    def to_arviz(self) -> Any:
+        """The draws, the sampler's statistics and the pointwise log-likelihood, for ArviZ.
+
+        `arviz.loo` then leaves out one row at a time, with all its weight.
+        """
+        return _export.to_arviz(self._spec, self._groups, self._samples)
+
+    @property
+    def _one_shape(self) -> bool:
+        """Whether all rows' hazards have one shape, which the first parameter and effects keep."""
+        spec = self._spec
+        return all(each.constant for each in spec.designs[1 : len(spec.family.base.parameters)])
+
+    def _responses(self, rows: pd.DataFrame, draws: Draws, seed: int) -> np.ndarray:
+        population, rng = population_of(self._spec, rows, draws), _generator(seed, 3)
+        result = np.empty((population.depth, len(rows)))
+        for part in population.parts(1, _CELLS_AT_ONCE):
+            laws = self._since_entry(population.laws(part), rows, part)
+            accrued = rng.exponential(size=(*result[:, part].shape, 1))
+            with np.errstate(all="ignore"):
+                result[:, part] = laws.time_at(-accrued)[..., 0]
+        return result
+
+    def _criterion(self, penalty: float) -> float:
+        if self._groups is not None:
+            return math.nan
+        return penalty * int(self._spec.free.sum()) - 2 * self.loglik
+
+    def _priors(self) -> Priors:
+        laws = self._prior_laws
+        laws = pickle.loads(laws) if isinstance(laws, bytes) else laws
+        *chosen, frailty = (each and Chosen(**each) for each in laws)
+        return Priors(**self._prior_arrays, chosen=tuple(chosen), frailty=frailty)
+
+    def _flat(self, name: str) -> np.ndarray:
+        return np.concatenate(self._samples[name])
+
+    def _chosen_draws(self, count: int, seed: int) -> np.ndarray:
+        total = self._samples["loglik"].size
+        return np.sort(_generator(seed, 0).permutation(total)[:count])
+
+    def _point(self) -> np.ndarray:
+        return np.where(self._spec.free, self._flat("coefficients").mean(0), self._spec.fixed)
+
+    def _draws(self, count: int, seed: int) -> np.ndarray:
+        return self._flat("coefficients")[self._chosen_draws(count, seed)]
+
+    def _uncertain_coefficients(self) -> np.ndarray:
+        return self._flat("coefficients")
+
+    def _unknowns(self, count: int, seed: int, marginal: bool = False) -> Draws:
+        chosen = self._chosen_draws(count, seed)
+        draws, size = Draws(self._flat("coefficients")[chosen]), (len(chosen), 1)
+        if (counts := self._spec.exceedances) is not None:
+            rates = counts.posterior_rates(_generator(seed, 4), size)
+            draws = draws._replace(log_rate=np.log(rates))
+        if self._groups is None:
+            if marginal:
+                raise ValueError("marginal=True averages over a frailty, and this model has none")
+            return draws
+        sd = self._flat("frailty_sd")[chosen]
+        if marginal:
+            return draws._replace(frailty_sd=sd)
+        new = sd * _generator(seed, 1).standard_normal(size)
+        frailties = np.hstack([self._flat("frailties")[chosen], new])
+        return draws._replace(frailties=frailties, groups_of=self._groups.positions)
+
+    def _linearised(self, marginal: bool) -> Draws:
+        raise ValueError("interval='delta' is for ggjax.fit; a posterior's interval is its draws'")
+
+    def _profile(self, level: float) -> NoReturn:
+        raise ValueError("interval='profile' is for ggjax.fit; a posterior's is from its draws")
+
+    def _at_estimate(self) -> Draws:
+        if self._groups is None:
+            return super()._at_estimate()
+        means = np.append(self._flat("frailties").mean(0), 0.0)
+        return Draws(self._point()[None], 0.0, means[None], self._groups.positions)
+
+    def _headline(self, level: float) -> list[str]:
+        chains, draws = self._samples["loglik"].shape
+        lines = [
+            f"Posterior means and {100 * level:g}% intervals from {counted(chains, 'chain')} of "
+            f"{draws:,} draws after {self._warmup:,} of warm-up; "
+            f"{counted(self.divergences, 'divergence')}."
+        ]
+        if self._groups is not None:
+            column, labels = self._groups
+            lines.append(
+                f"Shared frailty: a random intercept for {len(labels):,} values of {column}."
+            )
+        family = self._spec.family
+        if family.like_gengamma and family.search.shape_range and self._one_shape:
+            shares = self.hazard_shapes().iloc[0].sort_values(ascending=False)
+            seen = ", ".join(f"{name} {share:.1%}" for name, share in shares.items() if share)
+            lines.append(f"Shape of the hazard: {seen}.")
+        lines += ["Priors:", *(f"  {name} ~ {text}" for name, text in self.priors.items())]
+        return [*lines, "Converged." if self.converged else "NOT CONVERGED.", *self.notes]
+
+    def _state(self) -> dict[str, Any]:
+        laws = self._prior_laws
+        return {
+            "samples": self._samples,
+            "warmup": self._warmup,
+            "cautions": self._cautions,
+            "groups": None if self._groups is None else tuple(self._groups),
+            "priors": self.priors,
+            "prior_arrays": self._prior_arrays,
+            # NumPyro's objects stay sealed until needed, so a change in them cannot lock the fit.
+            "prior_laws": laws if isinstance(laws, bytes) else pickle.dumps(laws),
+        }
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._samples, self._warmup = state["samples"], state["warmup"]
+        self._groups = None if state["groups"] is None else Groups(*state["groups"])
+        self.priors, self._prior_arrays = state["priors"], state["prior_arrays"]
+        self._prior_laws, self._cautions = state["prior_laws"], state["cautions"]
+        self._assess()
+
+    def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
+        arrays = dict(state["prior_arrays"])
+        shift = arrays.pop("intercepts") @ arrays.pop("covariate_means")
+        arrays |= {"centring": np.eye(len(shift)) + shift, "uncentring": np.eye(len(shift)) - shift}
+        return state | {"prior_arrays": arrays, "cautions": ()}
+
+
+def _generator(seed: int, purpose: int) -> np.random.Generator:
+    """Independent streams from one seed."""
+    return np.random.default_rng([seed, purpose])
+
+
+def _described(draws: np.ndarray, level: float) -> pd.DataFrame:
+    check_level(level)
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    columns = {"estimate": draws.mean(0), "se": draws.std(0, ddof=1)}
+    return pd.DataFrame(columns | {"lower": lower, "upper": upper})
