@@ -9,6 +9,7 @@ from ggjax.regression._method import Method
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.model._build import Wanted
+from ggjax.regression.model._devices import chosen_mesh
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._cautions import curve_cautions
 from ggjax.regression.results._fit import Fit
@@ -81,6 +82,7 @@ def fit(
         data, cluster = with_column(as_table(data), "cluster", cluster)
     how = Method(method, robust, cluster, mesh)
     how.check(wanted)
+    how = how._replace(mesh=chosen_mesh(mesh))
     result = fit_spec(how.spec(wanted, data), how)
     for note in result.notes if result.converged else (result.message,):
         warn(note)

@@ -8,14 +8,13 @@ from typing import Any
 import jax
 from tqdm import tqdm
 
-from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._mode import rough_target
 from ggjax.regression.bayes._nuts import Settings, run_chains
 from ggjax.regression.bayes._priors import make_priors
 from ggjax.regression.design._messages import warn
-from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.estimation._identification import refuse_unidentified
 from ggjax.regression.model._build import Wanted, build_spec
+from ggjax.regression.model._devices import chosen_mesh, own_settings
 from ggjax.regression.results._bayes_fit import BayesFit
 
 _MOST_STEPS = 128_000_000
@@ -70,13 +69,13 @@ def fit_bayes(
             column's name, or one label a row.
         draws: The draws kept from each chain.
         warmup: The iterations that tune each chain first.
-        chains: The number of chains. They run side by side on the cores or accelerators at hand.
+        chains: The number of chains. They run side by side on a CPU's cores, and are vectorised
+            on an accelerator.
         seed: The seed of the chains.
         target_accept: NUTS's target acceptance rate. Raise it if there are divergences.
         progress_bar: Whether to show a bar on standard error; or a function to call with the
             iterations done in each chain and the iterations wanted.
-        mesh: Spread the rows over these devices, and run the chains in turn. If the devices belong
-            to several processes, each makes the same call with its own rows.
+        mesh: As in `fit`. On CPU devices the chains then run in turn.
 
     Returns:
         The fit. Check `converged`.
@@ -89,20 +88,15 @@ def fit_bayes(
     """
     wanted = Wanted.among(locals())
     settings = _checked(Settings(draws, warmup, chains, seed, target_accept))
-    if frailty is not None:
-        if external is not None:
-            raise ValueError("frailty= does not go with external=, whose people have no groups")
-        data, frailty = with_column(as_table(data), "frailty", frailty)
-    spec = build_spec(wanted, data, [] if frailty is None else [frailty], mesh)
-    groups = None if frailty is None else Groups.of(spec, frailty)
-    with jax.enable_x64(True):
-        refuse_unidentified(spec, mesh)
+    spec = build_spec(wanted, data, mesh=chosen_mesh(mesh), frailty=frailty)
+    with own_settings():
+        refuse_unidentified(spec)
         start = spec.family.search.start(spec)
-        all_priors = make_priors(spec, start, priors, groups is not None)
-        target = rough_target(spec, start, all_priors, groups, mesh)
+        all_priors = make_priors(spec, start, priors)
+        target = rough_target(spec, start, all_priors)
         with _reporter(progress_bar, settings) as report:
             samples = run_chains(target, settings, report)
-    result = BayesFit(spec, all_priors, groups, samples, settings.warmup)
+    result = BayesFit(spec, all_priors, samples, settings.warmup)
     for note in result.notes:
         warn(note)
     return result

@@ -22,6 +22,7 @@ from ggjax.regression.design._table import as_table, header, with_column
 from ggjax.regression.estimation.batch._search import can_batch, find_maxima
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._build import TABLE_WORK, Wanted
+from ggjax.regression.model._devices import chosen_mesh
 from ggjax.regression.model._pool import Pool, build_pool, can_pool
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.results._by_group import Results
@@ -83,7 +84,7 @@ def fit_many(
         FitWarning: Once each for the groups that fail, those with cautions, and dropped rows.
     """
     wanted = Wanted.among(locals())
-    if Processes.of(mesh).several:
+    if Processes.of(chosen_mesh(mesh)).several:
         raise ValueError("mesh= must hold this process's devices; give each process its own groups")
     with TABLE_WORK:
         job = _Job(wanted, as_table(data), _column_names(by), Method(method, robust, cluster, mesh))

@@ -68,7 +68,7 @@ class Method(NamedTuple):
             state |= {"converged": True, "message": "Fitted by L-moments.", "notes": notes}
             return state | {"errors": "the parametric bootstrap", "method": self.name}
         _refuse_eventless(spec)
-        maximum = find_maximum(spec, self.mesh)
+        maximum = find_maximum(spec)
         state = maximum._asdict() | {"errors": "the exact Hessian"}
         if self.sandwich is not None:
             labels = None if self.cluster is None else spec.data[self.cluster]

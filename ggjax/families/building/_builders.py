@@ -32,7 +32,7 @@ def log_sum(a: Array, b: Array) -> Array:
     return high - jnp.where(nothing, 0, log_sigmoid(gap))
 
 
-def location_scale(standard: StandardLaw, place: Placement, **known: Function | None) -> Law:
+def location_scale(standard: StandardLaw, place: Placement, **known: Any) -> Law:
     """The law of location + scale·W. `known` holds more of `Law`'s fields, such as `mean`."""
 
     def standardised(y: Array, parameters: Sequence[Array]) -> tuple[Array, Any, list[Any]]:

@@ -94,10 +94,11 @@ def quantile(law: Law, log_p: Array, *parameters: Array, upper: Any) -> Array:
     return jnp.where(finite, root, found)
 
 
-def _march(integrand: Function, start: Array, end: Array, step: Array) -> Array:
+def _march(integrand: Function, start: Array, end: Array, step: Array, kinks: Any) -> Array:
     """Adaptive Gauss-Legendre from `start` toward `end`, until the rest adds nothing.
 
-    The integrand is about 1 at the start. `step` is the first panel's signed width.
+    The integrand is about 1 at the start. `step` is the first panel's signed width. No panel
+    crosses the `kinks` about a point, if that function is given.
     """
     column = (-1,) + (1,) * start.ndim
     nodes = jnp.asarray((np.append(_FINE[0], _COARSE[0]) + 1) / 2, start.dtype).reshape(column)
@@ -106,18 +107,22 @@ def _march(integrand: Function, start: Array, end: Array, step: Array) -> Array:
 
     def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
         count, here, step, total, done = state
-        last = jnp.abs(step) >= jnp.abs(end - here)
-        width = jnp.where(last, end - here, step)
+        room = step
+        if kinks is not None:
+            ahead = here + jnp.sign(step) * 16 * eps * (1 + jnp.abs(here))
+            room = jnp.clip(step, *(lax.stop_gradient(each - here) for each in kinks(ahead)))
+        last = jnp.abs(room) >= jnp.abs(end - here)
+        width, whole = jnp.where(last, end - here, room), room == step
         values = integrand(here + nodes * width)
         piece, error = width * jnp.tensordot(jnp.asarray(rules, values.dtype), values, 1)
         size = jnp.abs(total + piece)
         taken = ~done & ~(jnp.abs(error) > tolerance * size)
-        spent = (jnp.abs(piece) < eps * size) & (values[15] <= values[0])
+        spent = whole & (jnp.abs(piece) < eps * size) & (values[15] <= values[0])
         width = lax.stop_gradient(width)
         return (
             count + 1,
             jnp.where(taken, here + width, here),
-            jnp.where(taken, 2 * width, width / 3),
+            jnp.where(taken, jnp.where(whole, 2 * width, step), width / 3),
             jnp.where(taken, total + piece, total),
             done | (taken & (last | spent | ~jnp.isfinite(size))),
         )
@@ -146,6 +151,7 @@ def _integral(law: Law) -> Function:
             jnp.stack([centre, centre]),
             jnp.stack(jnp.broadcast_arrays(centre - 50 / order, y)),
             jnp.stack([-step, step]),
+            law.kinks and (lambda v: law.kinks(v, *held)),  # type: ignore[misc]
         )
         return top + jnp.log(order * (above - below))
 

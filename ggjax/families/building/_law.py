@@ -28,6 +28,8 @@ class Law:
         log_cured: `(*parameters)`, log S at infinity, where that may be above -inf.
         survival: `(y, *parameters)`, S itself, where that is much cheaper than its log on a grid of
             times and rows. It may be NaN at extreme values.
+        kinks: `(y, *parameters)`, the nearest points at or below y, and above it, at which the
+            hazard jumps. Quadrature stops at each.
     """
 
     logpdf: Function
@@ -39,3 +41,4 @@ class Law:
     log_interval: Function | None = None
     log_cured: Function | None = None
     survival: Function | None = None
+    kinks: Callable[..., tuple[Array, Array]] | None = None

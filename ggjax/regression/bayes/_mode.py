@@ -11,25 +11,31 @@ from typing import Any
 import jax
 import numpy as np
 import scipy.optimize
-from jax.sharding import Mesh
 
-from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
-from ggjax.regression.bayes._rows import rows_by_kind
-from ggjax.regression.bayes._target import Form, FrailtyMap, Target
+from ggjax.regression.bayes._target import FrailtyMap, Guard, Target
+from ggjax.regression.model._blocks import run_stored
 from ggjax.regression.model._coordinates import natural_steps, units
+from ggjax.regression.model._likelihood import Likelihood
+from ggjax.regression.model._placing import padded_rows, placed
 from ggjax.regression.model._slopes import Slopes
 from ggjax.regression.model._spec import Spec
 
 _WALL = 1e30  # stands for an infinite potential, from which a line search cannot back away
-_value_and_gradient = jax.jit(jax.value_and_grad(Target.potential, 1))
-_coefficients = jax.jit(lambda target, u: target.decode(u)[0].coefficients)
+
+
+def _value_and_gradient(target: Target, u: jax.Array) -> tuple[jax.Array, jax.Array]:
+    return jax.value_and_grad(target.potential)(u)  # type: ignore[no-any-return]
+
+
+def _coefficients(target: Target, u: jax.Array) -> jax.Array:
+    return target.decode(u)[0].coefficients
 
 
 def evaluate(target: Target, u: np.ndarray) -> tuple[float, np.ndarray]:
     """The potential and its gradient; inf and 0 if either is not finite."""
-    value, gradient = map(np.array, _value_and_gradient(target, u))
+    value, gradient = map(np.array, run_stored(_value_and_gradient, (), target, u))
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         return math.inf, np.zeros_like(u)
     return float(value), gradient
@@ -48,11 +54,9 @@ def standardise(target: Target) -> Target:
     return target if target.frailty is None else _with_group_information(target, u)
 
 
-def rough_target(
-    spec: Spec, start: np.ndarray, priors: Priors, groups: Groups | None, mesh: Mesh | None
-) -> Target:
+def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     """Coordinates in which the design is orthonormal and a unit is about one standard error."""
-    if not (groups or spec.free.any()):
+    if not (spec.frailty or spec.free.any()):
         raise ValueError("every coefficient is fixed, so there is nothing to sample")
     family, origin = spec.family, priors.centre(start)
     spread = units(spec, start)[family.main]
@@ -62,26 +66,24 @@ def rough_target(
         if chosen.bounded:
             steps[chosen.position] *= 0.1 / np.linalg.norm(steps[chosen.position])
     frailty = None
-    if groups is not None and priors.frailty is not None:
-        nothing = np.zeros(len(groups.labels))
+    if spec.frailty is not None and priors.frailty is not None:
+        nothing = np.zeros(len(spec.frailty.labels))
         free_sd = np.float64(priors.frailty.to_free(math.log(spread / 2)))
         frailty = FrailtyMap(free_sd, nothing, nothing, np.zeros((len(nothing), steps.shape[1])))
-    guarded = spec.intercept(family.scale) if family.support and family.scale is not None else None
-    bounded = [chosen.position for chosen in priors.chosen if chosen.bounded]
-    if guarded is not None and (guarded in bounded or not spec.free[guarded]):
-        guarded = None
-    sizes = tuple(part.stop - part.start for part in spec.slices)
+    guard, bounded = None, [chosen.position for chosen in priors.chosen if chosen.bounded]
+    if family.support and family.scale is not None:
+        scale = spec.intercept(family.scale)
+        if scale is not None and scale not in bounded and spec.free[scale]:
+            guard = Guard(scale, family.support)
     # Arrays of one type, so that a prior's Python numbers and NumPy's compile the same code.
     priors = jax.tree.map(np.asarray, priors)
-    # The rows go over all the mesh's devices, whatever its axes are called.
-    mesh = None if mesh is None else Mesh(mesh.devices.ravel(), ("rows",))
-    rows = rows_by_kind(spec, None if groups is None else groups.positions(spec.data), mesh)
-    form = Form(family.law.law, len(family.base.parameters), family.main, family.support)
-    constants = np.array(family.constants, float)
+    if spec.mesh is None:
+        likelihood = jax.device_put(padded_rows(Likelihood.of(spec)))
+    else:
+        likelihood = placed(spec, spec.mesh)
     slopes = Slopes.of(spec)
     lift = None if slopes is None else _aimed(Lift.of(slopes), priors, start, steps)
-    numbers = constants, priors, origin, steps, frailty, lift
-    return Target(form, sizes, guarded, mesh, rows, *numbers)
+    return Target(guard, spec.mesh, likelihood, priors, origin, steps, frailty, lift)
 
 
 def _aimed(lift: Lift, priors: Priors, centre: np.ndarray, steps: np.ndarray) -> Lift:
@@ -96,7 +98,9 @@ def _aimed_again(target: Target, u: np.ndarray) -> Target:
     """The same posterior, lifted in the direction that suits its spread about `u`."""
     assert target.lift is not None
     priors, units = target.priors, np.eye(target.size)[: target.steps.shape[1]]
-    centre, *around = (np.asarray(_coefficients(target, u + s)) for s in (0, *units, *-units))
+    centre, *around = (
+        np.asarray(run_stored(_coefficients, (), target, u + s)) for s in (0, *units, *-units)
+    )
     ahead, behind = np.reshape(around, (2, len(units), len(centre)))
     origin, steps = priors.centre(centre), priors.centre(ahead - behind).T / 2
     held = ~target.steps.any(axis=1)

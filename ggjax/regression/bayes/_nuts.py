@@ -6,7 +6,7 @@ was started with several devices. Its functional kernel has neither limit.
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -18,7 +18,8 @@ from numpyro.infer.util import ParamInfo
 
 from ggjax.regression.bayes._mode import evaluate, standardise
 from ggjax.regression.bayes._target import Target
-from ggjax.regression.model._blocks import cores
+from ggjax.regression.model._blocks import cores, run_stored, stored_program
+from ggjax.regression.model._devices import for_threads, free_devices, on_accelerator
 
 MAX_DEPTH = 10
 _ITERATIONS_A_CALL = 25  # between calls the progress bar moves and an interrupt is noticed
@@ -35,21 +36,19 @@ class Settings(NamedTuple):
 
 
 def _begin(
-    target: Target, start: ParamInfo, key: Array, accept: float, warmup: int
+    target: Target, start: ParamInfo, key: Array, accept: Any, warmup: int
 ) -> tuple[HMCState, Callable[[HMCState], HMCState]]:
     initialise, step = hmc(target.potential)
     options = {"target_accept_prob": accept, "trajectory_length": None, "max_tree_depth": MAX_DEPTH}
     return initialise(start, warmup, step_size=0.5, rng_key=key, **options), step
 
 
-@functools.partial(jax.jit, static_argnames="warmup")
-def _first_state(target: Target, start: ParamInfo, seed: Array, warmup: int) -> HMCState:
-    return _begin(target, start, jax.random.key(seed), 0.8, warmup)[0]
+def _first_state(warmup: int, target: Target, start: ParamInfo, seed: Array) -> HMCState:
+    return _begin(target, start, jax.random.PRNGKey(seed), 0.8, warmup)[0]
 
 
-@functools.partial(jax.jit, static_argnames="warmup")
 def _advance(
-    target: Target, state: HMCState, accept: float, warmup: int
+    warmup: int, target: Target, state: HMCState, accept: Array
 ) -> tuple[HMCState, dict[str, Array]]:
     # NumPyro's step learns its settings from a call of its initialiser, whose result is unused.
     here = ParamInfo(state.z, state.potential_energy, state.z_grad)
@@ -69,13 +68,40 @@ def _advance(
     return jax.lax.scan(iterate, state, length=_ITERATIONS_A_CALL)
 
 
-def _compile(target: Target, settings: Settings) -> None:
-    """Put the sampler for targets of this structure in JAX's cache."""
-    with jax.enable_x64(True):
-        zeros = np.zeros(target.size)
-        start = ParamInfo(zeros, np.float64(0), zeros)
-        state = _first_state(target, start, np.int64(0), settings.warmup)
-        _advance.lower(target, state, settings.target_accept, settings.warmup).compile()
+def _of_team(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` for some chains along a first axis. One alone is not vectorised, and so runs
+    only the steps that it needs."""
+
+    @functools.wraps(function)
+    def for_chains(warmup: int, target: Target, *own: Any) -> Any:
+        one = functools.partial(function, warmup, target)
+        if len(own[-1]) > 1:
+            return jax.vmap(one)(*own)
+        found = one(*jax.tree.map(lambda array: array[0], own))
+        return jax.tree.map(lambda array: array[None], found)
+
+    return for_chains
+
+
+_first_states, _advances = _of_team(_first_state), _of_team(_advance)
+
+
+class _Team:
+    """Chains that share each call, on the devices that `target` is on."""
+
+    def __init__(
+        self, target: Target, starts: Sequence[tuple[ParamInfo, Any]], settings: Settings
+    ) -> None:
+        stacked = jax.tree.map(lambda *each: np.stack(each), *starts)
+        self._target, self._accept = target, np.full(len(starts), settings.target_accept)
+        self._fixed = (settings.warmup,)
+        self._states = run_stored(_first_states, self._fixed, target, *stacked)
+        self._step = stored_program(_advances, self._fixed, target, self._states, self._accept)
+        self.records: list[dict[str, np.ndarray]] = []
+
+    def advance(self) -> None:
+        self._states, record = self._step(self._target, self._states, self._accept)
+        self.records.append(jax.device_get(record))
 
 
 def _scattered_start(target: Target, rng: np.random.Generator) -> ParamInfo:
@@ -86,15 +112,14 @@ def _scattered_start(target: Target, rng: np.random.Generator) -> ParamInfo:
     return ParamInfo(u, np.float64(found[0]), found[1])
 
 
-def _homes(target: Target, chains: int) -> tuple[list[Target], int]:
-    """A copy of the target for each chain, on its device, and how many chains run at once."""
-    if target.mesh is not None:
-        return [target] * chains, 1  # each chain needs every device, and processes keep in step
-    if jax.default_backend() == "cpu":
-        # One CPU device runs a call on each core, with one compilation.
-        return [jax.device_put(target)] * chains, min(chains, cores())
-    copies = [jax.device_put(target, device) for device in jax.local_devices()[:chains]]
-    return [copies[chain % len(copies)] for chain in range(chains)], len(copies)
+def _homes(target: Target, chains: int) -> tuple[list[Any], int]:
+    """Each team's device, or None for where the target is; and how many teams run at once."""
+    if not on_accelerator():
+        # One CPU device runs a call on each core. Under a mesh, a call needs every device.
+        return [None] * chains, min(chains, cores()) if target.mesh is None else 1
+    if target.mesh is not None or len(devices := free_devices()[:chains]) == 1:
+        return [None], 1
+    return devices, len(devices)
 
 
 def run_chains(
@@ -107,32 +132,31 @@ def run_chains(
         settings: The sampler's settings.
         report: Told the iterations done in each chain, and the iterations wanted.
     """
-    draws, warmup, chains, seed, accept = settings
-    with ThreadPoolExecutor(1) as background:  # XLA compiles without Python's lock
-        if target.mesh is None:
-            background.submit(_compile, jax.device_put(target), settings)
-        target = standardise(target)
+    draws, warmup, chains, seed, _ = settings
     homes, workers = _homes(target, chains)
-    states = []
-    for home, rng in zip(homes, np.random.default_rng(seed).spawn(chains), strict=True):
-        start = _scattered_start(target, rng)
-        states.append(_first_state(home, start, rng.integers(2**63), warmup))
-    records: list[list[Any]] = [[] for _ in range(chains)]
-
-    def advance(chain: int) -> None:
-        with jax.enable_x64(True):  # the setting belongs to a thread
-            states[chain], record = _advance(homes[chain], states[chain], accept, warmup)
-            records[chain].append(jax.device_get(record))
-
-    total = warmup + draws
+    members = np.array_split(np.arange(chains), len(homes))
+    with ThreadPoolExecutor(1) as background:  # XLA compiles without Python's lock
+        if target.mesh is None and homes[0] is None:
+            zeros = np.zeros(target.size)
+            unused = [(ParamInfo(zeros, np.float64(0), zeros), np.int64(0))] * len(members[0])
+            background.submit(for_threads(_Team), target, unused, settings)
+        target = standardise(target)
+    generators = np.random.default_rng(seed).spawn(chains)
+    starts = [(_scattered_start(target, rng), rng.integers(2**63)) for rng in generators]
+    teams = [
+        _Team(_sent(target, home), [starts[chain] for chain in own], settings)
+        for home, own in zip(homes, members, strict=True)
+    ]
+    total, advance = warmup + draws, for_threads(_Team.advance)
     with ThreadPoolExecutor(workers) as pool:
         for call in range(math.ceil(total / _ITERATIONS_A_CALL)):
-            # The first call compiles, which threads would each do for themselves.
-            list((pool.map if call and workers > 1 else map)(advance, range(chains)))
+            list((pool.map if workers > 1 else map)(advance, teams))
             report(min((call + 1) * _ITERATIONS_A_CALL, total), total)
+    joined = [jax.tree.map(lambda *calls: np.hstack(calls), *team.records) for team in teams]
     return {
-        name: np.stack(
-            [np.concatenate([r[name] for r in chain])[warmup:total] for chain in records]
-        )
-        for name in records[0][0]
+        name: np.concatenate([own[name][:, warmup:total] for own in joined]) for name in joined[0]
     }
+
+
+def _sent(target: Target, device: Any) -> Target:
+    return target if target.mesh is not None else jax.device_put(target, device)  # type: ignore[no-any-return]

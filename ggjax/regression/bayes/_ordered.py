@@ -28,6 +28,7 @@ def in_order(tree: Any) -> Any:
             return node
         values, static = node.tree_flatten()
         names = node.gather_pytree_data_fields()
+        static = tuple(sorted(zip(node.gather_pytree_aux_fields(), static, strict=True)))
         return _Fields(type(node), static, in_order(dict(zip(names, values, strict=True))))
 
     return jax.tree.map(opened, tree, is_leaf=lambda node: isinstance(node, Distribution))
@@ -40,6 +41,7 @@ def restored(tree: Any) -> Any:
         if not isinstance(node, _Fields):
             return node
         values = tuple(node.by_name[name] for name in node.kind.gather_pytree_data_fields())
-        return node.kind.tree_unflatten(node.static, restored(values))
+        static = tuple(map(dict(node.static).get, node.kind.gather_pytree_aux_fields()))
+        return node.kind.tree_unflatten(static, restored(values))
 
     return jax.tree.map(closed, tree, is_leaf=lambda node: isinstance(node, _Fields))

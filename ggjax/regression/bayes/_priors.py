@@ -114,13 +114,11 @@ class Priors:
         return bool(np.count_nonzero(self.centring[position]) > 1)
 
 
-def make_priors(
-    spec: Spec, start: np.ndarray, given: Mapping[str, Any] | None, frailty: bool
-) -> Priors:
+def make_priors(spec: Spec, start: np.ndarray, given: Mapping[str, Any] | None) -> Priors:
     """The defaults, placed by the rough fit `start`, with `given` in place of some."""
     if not isinstance(given, Mapping | None):
         raise TypeError("priors must be a dict, such as {'Q': numpyro.distributions.Normal(0, 1)}")
-    given = dict(given or {})
+    given, frailty = dict(given or {}), spec.frailty is not None
     if FRAILTY_SD in given and not frailty:
         raise ValueError(f"there is a prior for {FRAILTY_SD!r}, but no frailty=")
     frailty_law = given.pop(FRAILTY_SD, None)

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.sharding import Mesh
+from jax.sharding import Mesh, PartitionSpec
 
-from ggjax.families.building._law import Law
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
-from ggjax.regression.bayes._rows import Rows, by_device
-from ggjax.regression.model._likelihood import Kind, term_loglik
-from ggjax.regression.model._spec import slices_of
+from ggjax.regression.model._devices import AXIS
+from ggjax.regression.model._likelihood import Likelihood
+from ggjax.regression.model._placing import on_each_device
+from ggjax.regression.model._terms import STATIC
 
 
 class Draw(NamedTuple):
@@ -28,19 +28,14 @@ class Draw(NamedTuple):
     frailties: Any
 
 
-class Form(NamedTuple):
-    """What the compiled code depends on of a family, which is not its constants' values.
+class Guard(NamedTuple):
+    """The position of the log scale that keeps the data inside the family's `support`."""
 
-    Attributes:
-        place: Where the constants go among the linear predictors.
-        main: The predictor that takes the frailty.
-        support: As the family declares it.
-    """
+    position: int
+    support: Callable[..., Sequence[Any]]
 
-    law: Law
-    place: int
-    main: int
-    support: Callable[..., Sequence[Any]] | None
+    def __repr__(self) -> str:  # it is part of the name of stored code, beside the law's
+        return f"Guard({self.position})"
 
 
 class FrailtyMap(NamedTuple):
@@ -69,18 +64,13 @@ class Target:
     """u holds the free coefficients, then the frailties' standard deviation and the frailties.
 
     Attributes:
-        sizes: How many coefficients each parameter has.
-        guarded: The position of the log scale, if that keeps the data inside the support.
         origin: The unconstrained, centred coefficients at u = 0.
         steps: (coefficients, free), their derivative in u.
     """
 
-    form: Form = dataclasses.field(metadata={"static": True})
-    sizes: tuple[int, ...] = dataclasses.field(metadata={"static": True})
-    guarded: int | None = dataclasses.field(metadata={"static": True})
-    mesh: Mesh | None = dataclasses.field(metadata={"static": True})
-    rows: dict[Kind, Rows]
-    constants: Any
+    guard: Guard | None = dataclasses.field(metadata=STATIC)
+    mesh: Mesh | None = dataclasses.field(metadata=STATIC)
+    likelihood: Likelihood
     priors: Priors
     origin: Any
     steps: Any
@@ -102,7 +92,7 @@ class Target:
             if chosen.bounded:
                 value, prior = chosen.from_free(centred[chosen.position])
                 centred, density = centred.at[chosen.position].set(value), density + prior
-        if self.guarded is not None:
+        if self.guard is not None:
             centred, log_jacobian = self._inside_support(centred, frailties)
             density += log_jacobian
         if self.lift is not None:
@@ -118,27 +108,25 @@ class Target:
     def potential(self, u: Array) -> Array:
         """Minus the log posterior density of u, up to a constant."""
         draw, total = self.decode(u)
-        arguments = draw.coefficients, draw.frailties
-        total += by_device(self._loglik, self.rows, arguments, self.mesh).sum()
+        total += self._by_device(Likelihood.total, draw.coefficients, draw.frailties).sum()
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
-    def _loglik(self, terms: dict[Kind, Rows], coefficients: Array, frailties: Array) -> Array:
-        total = jnp.zeros(())
-        for kind, rows in terms.items():
-            arguments = self._arguments(rows, coefficients, frailties)
-            total += term_loglik(self.form.law, kind, arguments, *rows.bounds) @ rows.weight
-        return total
+    def _by_device(self, function: Callable[[Likelihood, Array], Array], *parts: Array) -> Array:
+        """A number from each device's rows, at these coefficients, with its first derivatives.
 
-    def _arguments(self, rows: Rows, coefficients: Array, frailties: Array) -> list[Array]:
-        etas = [
-            coefficients[part].sum()
-            if design is None
-            else coefficients[part] @ design[0] + design[1]
-            for part, design in zip(slices_of(self.sizes), rows.designs, strict=True)
-        ]
-        if rows.group is not None:
-            etas[self.form.main] += frailties[rows.group]
-        return [*etas[: self.form.place], *self.constants, *etas[self.form.place :]]
+        The value and the gradient travel in one exchange, which between processes is the main cost.
+        """
+        b = jnp.concatenate(parts)
+        if self.mesh is None:
+            return function(self.likelihood, b)
+
+        def own(likelihood: Likelihood, b: Array) -> Array:
+            value, gradient = jax.value_and_grad(function, 1)(likelihood, b)
+            return jax.lax.all_gather(jnp.append(gradient, value), AXIS)
+
+        held = jax.lax.stop_gradient(b)
+        found = on_each_device(own, self.mesh, PartitionSpec())(self.likelihood, held)
+        return found[:, -1] + found[:, :-1] @ (b - held)
 
     def _frailties(self, of_coefficients: Array, own: Array) -> tuple[Array, Array, Array]:
         if self.frailty is None or self.priors.frailty is None:
@@ -157,16 +145,17 @@ class Target:
         `least` is the scale at which some row would sit on an end of the support. Every u then
         has all the rows inside, and the end, where the density's slope has no bound, is at -inf.
         """
-        arguments = self.priors.uncentre(centred), frailties
-        growth = jnp.log1p(by_device(self._reach, self.rows, arguments, self.mesh).max() ** 2)
-        return centred.at[self.guarded].add(growth / 2), -growth
+        assert self.guard is not None
+        reach = self._by_device(self._reach, self.priors.uncentre(centred), frailties).max()
+        growth = jnp.log1p(reach**2)
+        return centred.at[self.guard.position].add(growth / 2), -growth
 
-    def _reach(self, terms: dict[Kind, Rows], coefficients: Array, frailties: Array) -> Array:
+    def _reach(self, likelihood: Likelihood, b: Array) -> Array:
         """least/s: how far toward an end of the support the farthest row lies."""
-        ratio, support = jnp.zeros(()), self.form.support
-        assert support is not None
-        for kind, rows in terms.items():
-            loc, log_scale, xi = support(*self._arguments(rows, coefficients, frailties))
+        assert self.guard is not None
+        ratio = jnp.zeros(())
+        for kind, rows in likelihood.kinds.items():
+            loc, log_scale, xi = self.guard.support(*likelihood.arguments(rows, b))
             value = rows.bounds[0]
             if kind.name == "interval":  # only its nearer end has to be inside
                 value = jnp.where(xi > 0, value + rows.bounds[1], value)

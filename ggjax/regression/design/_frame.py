@@ -38,6 +38,7 @@ class Frame(NamedTuple):
     outcome: ResponseFormula
     time_unit: str | None
     needed: list[str]
+    weighed_by: str | None
 
     def take(self, kept: np.ndarray) -> "Frame":
         (entry, lower, upper, origin), rows = self.response, np.flatnonzero(kept)
@@ -77,7 +78,8 @@ def read_frame(
     rows = _complete(rows, outcome, weighing if deferred else [*needed, *weighing])
     response = outcome.read(rows, origin, processes)
     weights = read_weights(rows.data, weight_column)
-    return Frame(rows.data, response, weights, designs, outcome, outcome.time_unit(rows), needed)
+    unit = outcome.time_unit(rows)
+    return Frame(rows.data, response, weights, designs, outcome, unit, needed, weight_column)
 
 
 def _design(text: str, table: pd.DataFrame, taken: list[Any]) -> Design:

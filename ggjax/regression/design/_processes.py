@@ -23,8 +23,6 @@ class Processes(NamedTuple):
             return cls()
         import jax
 
-        if not isinstance(mesh, jax.sharding.Mesh):
-            raise TypeError(f"mesh must be a jax.sharding.Mesh, not {type(mesh).__name__}")
         count = len({device.process_index for device in mesh.devices.flat})
         if count not in (1, jax.process_count()):
             raise ValueError("the mesh must hold devices of one process or of all of them")

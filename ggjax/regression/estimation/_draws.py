@@ -37,7 +37,7 @@ def normal_draws(estimates: Estimates, normals: np.ndarray) -> np.ndarray:
 
 
 class Sampler:
-    """Make it, and call it, with x64 on and NumPy's warnings off."""
+    """Make it, and call it, under `own_settings`, with NumPy's warnings off."""
 
     def __init__(self, estimates: Estimates, likelihoods: Likelihoods) -> None:
         self._chart = chart = Chart(estimates, likelihoods)

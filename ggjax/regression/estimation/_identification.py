@@ -1,7 +1,5 @@
 """Refusing, before a fit, a hazard structure that no data could determine."""
 
-from typing import Any
-
 import numpy as np
 
 from ggjax.regression.estimation._maximum import loosest_names
@@ -11,17 +9,17 @@ from ggjax.regression.model._family import Unsuited
 from ggjax.regression.model._spec import Spec
 
 
-def refuse_unidentified(spec: Spec, mesh: Any) -> None:
+def refuse_unidentified(spec: Spec) -> None:
     """Where two coefficients do one job, their scores are collinear at every point.
 
     That holds for a Weibull with a covariate in both the hazard ratio and the acceleration, and
-    for whatever fixed values reduce to it. Call it with x64 on.
+    for whatever fixed values reduce to it. Call it under `own_settings`.
     """
     structure = spec.family.structure
     baseline = spec.designs[: len(spec.family.base.parameters)]
     if not structure.accelerated and (not structure.proportional or baseline[0].constant):
         return
-    surface = Surface(spec, spec.family.search.start(spec), mesh)
+    surface = Surface(spec, spec.family.search.start(spec))
     # Away from the start, which may be a special case such as the Weibull.
     point = widened(surface, 0.1 * np.cos(np.arange(1, surface.size + 1) ** 2))
     if point.value == -np.inf or spec.counts.rows <= surface.size:

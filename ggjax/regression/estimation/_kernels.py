@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ggjax.families.building._law import Law
-from ggjax.regression.model._likelihood import Kind, term_loglik
+from ggjax.regression.model._likelihood import Kind, row_loglik
 
 
 class Derivatives(NamedTuple):
@@ -59,7 +59,7 @@ def loglik_kernel(
         )
 
         def loglik(etas: Sequence[jax.Array]) -> jax.Array:
-            return term_loglik(law, Kind(*kind), [*etas[:place], *known, *etas[place:]], *bounds)
+            return row_loglik(law, Kind(*kind), [*etas[:place], *known, *etas[place:]], *bounds)
 
         return tuple(row_derivatives(loglik, arrays[:predictors]))
 

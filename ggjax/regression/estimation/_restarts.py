@@ -67,5 +67,5 @@ def _thinned(spec: Spec) -> Spec:
     weights, count = observed.weights.astype(float), len(spec.weights)
     weights[:count] *= stride * (np.random.default_rng(0).random(count) < 1 / stride)
     sample = twinned(spec)
-    sample.observations = observed._replace(weights=weights)
+    sample.observations, sample.whole = observed._replace(weights=weights), None
     return sample

@@ -1,11 +1,11 @@
 """Sandwich standard errors (Huber 1967; White 1982), for independent rows or clusters."""
 
-import jax
 import numpy as np
 import pandas as pd
 
 from ggjax.regression.estimation._climb import covariance_root
 from ggjax.regression.estimation._maximum import Maximum
+from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._spec import Spec
 
 
@@ -15,7 +15,7 @@ def sandwich_root(
     """A root of the robust covariance, shaped as `maximum.root`, and how to describe it."""
     surface, description = maximum.surface, "the sandwich estimator"
     processes = surface.spec.processes
-    with jax.enable_x64(True):
+    with own_settings():
         scores = surface.scores(maximum.point.z)
     if clusters is None:
         meat = processes.total(scores.T @ scores)

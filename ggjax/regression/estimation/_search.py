@@ -2,9 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import Any
 
-import jax
 import numpy as np
 
 from ggjax.regression.estimation._climb import Ascent, climb
@@ -25,6 +23,7 @@ from ggjax.regression.estimation._surface import Point, Surface, Surfaces
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import centred_effects, uncentred
+from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._policy import Boundary
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import move_to
@@ -38,10 +37,10 @@ class _NoLikelihood(ValueError):
     """There is no point from which to climb."""
 
 
-def find_maximum(spec: Spec, mesh: Any = None) -> Maximum:
-    with jax.enable_x64(True), blas_threads_for(len(spec.names)):
-        refuse_unidentified(spec, mesh)
-        maximum = _with_special_cases(spec, Surfaces(mesh))
+def find_maximum(spec: Spec) -> Maximum:
+    with own_settings(), blas_threads_for(len(spec.names)):
+        refuse_unidentified(spec)
+        maximum = _with_special_cases(spec, Surfaces())
         if not maximum.converged:
             return maximum
         cautions = *cautions_about(spec, maximum.coefficients), *on_floor(maximum)

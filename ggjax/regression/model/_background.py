@@ -15,7 +15,7 @@ def is_life_table(background: Any) -> bool:
 
 
 def expected_hazard(background: Any, rows: pd.DataFrame, response: Response) -> np.ndarray | None:
-    """The rate at an exact time, the hazard accrued over an interval, and 0 for a survivor."""
+    """The rate at an exact time, the mean rate over an interval, and 0 for a survivor."""
     if background is None:
         return None
     bounded = response.left_censored | response.interval_censored
@@ -25,7 +25,8 @@ def expected_hazard(background: Any, rows: pd.DataFrame, response: Response) -> 
         cohort = background._cohort(rows)
         expected = np.where(response.exact, cohort.hazard(last), 0.0)
         if bounded.any():
-            expected += cohort.cumhazard(last) - cohort.cumhazard(response.lower)
+            accrued = cohort.cumhazard(last) - cohort.cumhazard(response.lower)
+            expected += accrued / np.where(bounded, last - response.lower, 1)
         return expected
     problem = (
         f"background={background!r} is a rate at one time; use a ggjax.LifeTable, which the "

@@ -1,17 +1,20 @@
-"""Running a compiled function on any number of rows, in blocks of one size so it compiles once."""
+"""Running compiled code that is kept on disk: on blocks of one size, or on whole pytrees."""
 
 import contextlib
 import functools
 import os
+import re
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import threadpoolctl
 
 from ggjax._compiled import compiled_together
+from ggjax.regression.model._devices import default_device, jit_is_disabled, own_settings
 from ggjax.regression.model._family import NamedLaw
 
 _limiting = threading.Lock()
@@ -52,7 +55,7 @@ def round_up(count: int, multiple: int) -> int:
     return -(-count // multiple) * multiple
 
 
-def in_blocks(function: Callable[..., Any], arrays: Sequence[np.ndarray], size: int) -> list[Any]:
+def in_blocks(function: Callable[..., Any], arrays: Any, size: int) -> list[Any]:
     """Each result of an elementwise `function` of 1-d arrays of one length. 0-d ones pass whole."""
     length = max(array.size for array in arrays)
     arrays = [padded(array, round_up(length, size)) if array.ndim else array for array in arrays]
@@ -79,15 +82,65 @@ class Job(NamedTuple):
         return key, self.build(self.law.law, *self.options), shapes, self.hasty
 
 
-_compiled: dict[Job, Callable[..., Any]] = {}
+_LIBRARIES = ("builtins", "ggjax", "jax", "numpyro")  # whose versions are part of any name
+_FOREIGN = rf" at 0x|<class '(?!({'|'.join(_LIBRARIES)})\.)"
+_compiled: dict[Any, Callable[..., Any]] = {}
 _compiling = threading.RLock()
 
 
 def compiled(*jobs: Job) -> list[Callable[..., Any]]:
-    """Each job's function, compiled once in a process, and kept on disk. Call them with x64 on."""
-    if not all(job in _compiled for job in jobs):
-        with _compiling, jax.enable_x64(True):
-            missing = [job for job in dict.fromkeys(jobs) if job not in _compiled]
+    """Each job's function, compiled once in a process. Call them under `own_settings`."""
+    if jit_is_disabled():
+        return [functools.partial(_eagerly, job.order()[1]) for job in jobs]
+    device = default_device()
+    if not all((job, device) in _compiled for job in jobs):
+        with _compiling, own_settings():
+            missing = [job for job in dict.fromkeys(jobs) if (job, device) not in _compiled]
             functions = compiled_together([job.order() for job in missing])
-            _compiled.update(zip(missing, functions, strict=True))
-    return [_compiled[job] for job in jobs]
+            _compiled.update(zip([(job, device) for job in missing], functions, strict=True))
+    return [_compiled[job, device] for job in jobs]
+
+
+def _eagerly(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*jax.tree.map(jnp.asarray, arguments))
+
+
+def stored_program(
+    function: Callable[..., Any], fixed: tuple[Any, ...], *arguments: Any, hasty: int = 0
+) -> Callable[..., Any]:
+    """`function(*fixed, *arguments)`, compiled for pytrees like these, under `own_settings`.
+
+    The text of `fixed` and of the pytrees' structure names the code on disk, so it must tell all
+    that they hold. Code that holds a user's own function or class is never kept.
+    """
+    if jit_is_disabled():
+        return functools.partial(_eagerly, functools.partial(function, *fixed))
+    leaves, structure = jax.tree.flatten(arguments)
+    types = tuple(map(_type_of, leaves))
+    signature = function, fixed, structure, types, default_device()
+
+    def of_leaves(*leaves: Any) -> Any:
+        return function(*fixed, *jax.tree.unflatten(structure, leaves))
+
+    if signature not in _compiled:
+        of_leaves.__name__, text = function.__name__, repr((fixed, structure))
+        known = _is_known(structure) and not re.search(_FOREIGN, text)
+        key = (function.__module__, function.__name__, text) if known else None
+        shapes = [jax.ShapeDtypeStruct(shape, kind, sharding=on) for shape, kind, on in types]
+        _compiled[signature] = compiled_together([(key, of_leaves, shapes, hasty)])[0]
+    program = _compiled[signature]
+    return lambda *arguments: program(*jax.tree.leaves(arguments))
+
+
+def run_stored(function: Callable[..., Any], fixed: tuple[Any, ...], *arguments: Any) -> Any:
+    return stored_program(function, fixed, *arguments)(*arguments)
+
+
+def _type_of(array: Any) -> tuple[Any, ...]:
+    return array.shape, array.dtype, array.sharding if getattr(array, "committed", False) else None
+
+
+def _is_known(structure: Any) -> bool:
+    node = structure.node_data()
+    known = node is None or node[0].__module__.partition(".")[0] in _LIBRARIES
+    return known and all(map(_is_known, structure.children()))

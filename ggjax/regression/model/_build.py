@@ -20,9 +20,10 @@ from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure, Unsuited
+from ggjax.regression.model._frailty import Frailty
 from ggjax.regression.model._naming import hold_fixed
 from ggjax.regression.model._outside import add_external, check_background, with_background
-from ggjax.regression.model._spec import Counts, Spec, Terms
+from ggjax.regression.model._spec import Counts, ParameterDesign, Spec
 from ggjax.regression.model._structure import CURE_MODELS, structured
 
 # pandas swaps the process's warning filters as it works, and two threads would mix them up.
@@ -100,15 +101,21 @@ def build_spec(
     *,
     sandwich: Sandwich | None = None,
     group: str | None = None,
+    frailty: Any = None,
 ) -> Spec:
     """Check the arguments of a fit, and drop the rows with missing values.
 
-    `extra_columns` stay in the model's data. With a `mesh` that spans processes, `data` holds
-    this process's rows. For peaks, the rate's error follows `sandwich`, and if the column `group`
-    numbers many series, the exceedances have an entry for each that has a row.
+    `extra_columns` stay in the model's data. With a `chosen_mesh` that spans processes, `data`
+    holds this process's rows. For peaks, the rate's error follows `sandwich`, and if the column
+    `group` numbers many series, the exceedances have an entry for each that has a row.
     """
     processes = Processes.of(mesh)
     with TABLE_WORK, processes.failing_together():
+        if frailty is not None:
+            if wanted.external is not None:
+                raise ValueError("frailty= does not go with external=, whose people have no groups")
+            data, frailty = with_column(as_table(data), "frailty", frailty)
+            extra_columns = [*extra_columns, frailty]
         left, base = split(wanted.formula)[0], declared(wanted.family)
         structure = wanted.structure(base)
         texts = wanted.right_sides(structured(base, structure))
@@ -127,7 +134,9 @@ def build_spec(
             constants = base.learn(frame.response, frame.weights, processes)
             base = dataclasses.replace(base, constants=constants)
         spec = _learnt(wanted.formula, structured(base, structure), frame, counts, processes)
-        spec.background, spec.exceedances = background, exceedances
+        spec.background, spec.exceedances, spec.mesh = background, exceedances, mesh
+        if frailty is not None:
+            spec.frailty = Frailty.of(spec.data, frailty, processes)
         hold_fixed(spec, {} if wanted.fixed is None else wanted.fixed)
         with blas_threads_for(len(spec.names)):
             spec.whitening  # noqa: B018 - refuses a collinear design now
@@ -168,10 +177,10 @@ def _learnt(
     formula: str, family: Family, frame: Frame, counts: Counts, processes: Processes
 ) -> Spec:
     pairs = zip(frame.designs, family.parameters, strict=True)
-    designs = [Terms(design, parameter.role == "effect") for design, parameter in pairs]
+    designs = [ParameterDesign(design, parameter.role == "effect") for design, parameter in pairs]
     matrices = [each.trimmed(each.design.learn(frame.table, processes)) for each in designs]
     free = np.full(sum(len(design.names) for design in designs), np.nan)
     rows = frame.table, frame.response, frame.weights
     spec = Spec(formula, family, designs, *rows, counts, free, frame.time_unit)
-    spec.matrices, spec.processes = matrices, processes
+    spec.matrices, spec.processes, spec.weighed_by = matrices, processes, frame.weighed_by
     return spec

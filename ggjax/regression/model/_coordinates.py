@@ -88,7 +88,7 @@ def centred_effects(spec: Spec) -> Spec | None:
         centred = own._replace(values=own.values - means)
         return [centred if each is own else each for each in matrices]
 
-    twin = twinned(spec)
+    twin = dataclasses.replace(spec)
     twin.matrices = moved(spec.matrices)
     twin.observations = spec.observations._replace(matrices=moved(spec.observations.matrices))
     return twin
@@ -98,6 +98,7 @@ def twinned(spec: Spec, **changes: Any) -> Spec:
     """The model with some fields changed, whose rows are not read again."""
     twin = dataclasses.replace(spec, **changes)
     twin.matrices, twin.observations = spec.matrices, spec.observations
+    twin.whole = spec.whole or spec
     return twin
 
 

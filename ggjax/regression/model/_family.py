@@ -74,6 +74,9 @@ class NamedLaw(NamedTuple):
     law: Law
     key: tuple[Any, ...] | None
 
+    def __repr__(self) -> str:  # it is part of the name of stored code
+        return object.__repr__(self.law) if self.key is None else f"NamedLaw{self.key}"
+
     def derived(self, law: Law, *how: Any) -> NamedLaw:
         return NamedLaw(law, None if self.key is None else (*self.key, *how))
 

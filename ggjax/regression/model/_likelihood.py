@@ -1,20 +1,25 @@
-"""The one likelihood, for every law, every kind of censoring and both kinds of fit."""
+"""The one likelihood: the rows sorted by what they need of the law, as a pytree of arrays."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ggjax.families.building._builders import log_sum
+from ggjax.families.building._background import steady_background
 from ggjax.families.building._defaults import log_interval
 from ggjax.families.building._law import Law
+from ggjax.regression.model._blocks import padded
+from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._spec import Spec
+from ggjax.regression.model._terms import STATIC, Predictor
 
 
 class Kind(NamedTuple):
-    """What a term's rows need of the law.
+    """What some rows need of the law, so that exact rows never pay for a tail.
 
     Attributes:
         name: "density", "survival", "tail" (on either side) or "interval".
@@ -27,40 +32,112 @@ class Kind(NamedTuple):
     background: bool
 
 
-class Term(NamedTuple):
-    """The rows that need one function of the law, so that exact rows never pay for a tail.
+class Rows(NamedTuple):
+    """The rows of one kind, along each array's last axis.
 
     Attributes:
-        rows: Their positions. A row with delayed entry is among the tails once more.
-        sign: 1, or -1 for the chance of surviving until entry, which divides.
-        bounds: y, then for a tail whether it is the upper, or for an interval its width; and last
-            the log of the background's hazard of y, or of its chance of an event in the interval.
+        place: Each one's position among the observations. One that enters late is among the tails
+            once more.
+        weight: Its weight; negative for the chance of surviving until entry, and 0 for padding.
+        bounds: y; for a tail whether it is the upper, or for an interval its width; and last, the
+            parameters of `steady_background`, if there is one.
     """
 
-    kind: Kind
-    rows: np.ndarray
-    sign: np.ndarray
-    bounds: tuple[np.ndarray, ...]
+    place: Any
+    weight: Any
+    bounds: tuple[Any, ...]
+    predictors: tuple[Predictor, ...]
+
+    def part(self, rows: slice, length: int) -> "Rows":
+        """Some of the rows, padded to `length` with copies of the last."""
+        some = jax.tree.map(lambda array: padded(array[..., rows], length), self)
+        weight = np.zeros(length)
+        weight[: len(self.weight[rows])] = self.weight[rows]
+        return some._replace(weight=weight)  # type: ignore[no-any-return]
 
 
-def likelihood_terms(spec: Spec) -> list[Term]:
-    """All three terms, some of which may have no rows. Rows of weight zero are left out."""
+def row_loglik(law: Law, kind: Kind, arguments: Sequence[Any], *bounds: Any) -> Array:
+    """Each row's log-likelihood on the time scale, unweighted, given the law's arguments for it."""
+    y = bounds[0]
+    if kind.background:
+        law, arguments = steady_background(law), [*arguments, *bounds[-2:]]
+    if kind.name == "density":
+        value = law.logpdf(y, *arguments)
+        return value - y if kind.log_time else value
+    if kind.name == "interval":
+        return log_interval(law, y, bounds[1], *arguments)
+    return law.log_tail(y, *arguments, upper=kind.name == "survival" or bounds[1])
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Likelihood:
+    """The search, the sampler, the batch and `ggjax.Model` all read this.
+
+    It leaves out the background's cumulative hazard up to each row's lower end, a constant.
+
+    Attributes:
+        place: Where the constants go among the linear predictors, to make the law's arguments.
+        kinds: Those that have rows, in any process.
+    """
+
+    law: NamedLaw = dataclasses.field(metadata=STATIC)
+    place: int = dataclasses.field(metadata=STATIC)
+    constants: Any
+    kinds: dict[Kind, Rows]
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Likelihood":
+        """In NumPy, with no padding. Rows of weight zero are left out."""
+        family, weights = spec.family, spec.observations.weights
+        predictors, kinds = spec.predictors_of_observations, {}
+        for kind, rows, sign, bounds in _sorted_rows(spec):
+            if spec.processes.total(len(rows)):
+                own = tuple(each.take(rows) for each in predictors)
+                kinds[kind] = Rows(rows.astype(np.int32), weights[rows] * sign, bounds, own)
+        return cls(
+            family.law, len(family.base.parameters), np.array(family.constants, float), kinds
+        )
+
+    def changed(self, change: Callable[[Rows], Rows]) -> "Likelihood":
+        kinds = {kind: change(rows) for kind, rows in self.kinds.items()}
+        return dataclasses.replace(self, kinds=kinds)
+
+    def arguments(self, rows: Rows, b: Any) -> list[Any]:
+        etas = [predictor(b) for predictor in rows.predictors]
+        return [*etas[: self.place], *self.constants, *etas[self.place :]]
+
+    def _weighted(self, b: Array) -> Iterator[tuple[Rows, Array]]:
+        for kind, rows in self.kinds.items():
+            value = row_loglik(self.law.law, kind, self.arguments(rows, b), *rows.bounds)
+            # An impossible row is -inf once: its padding and its entry must not make that NaN.
+            yield rows, jnp.where((rows.weight <= 0) & (value == -jnp.inf), 0, value) * rows.weight
+
+    def total(self, b: Array) -> Array:
+        return sum((values.sum() for _, values in self._weighted(b)), jnp.zeros((), b.dtype))
+
+    def pointwise(self, b: Array, count: int) -> Array:
+        """The share of each of the `count` observations."""
+        shares = jnp.zeros(count, b.dtype)
+        for rows, values in self._weighted(b):
+            shares = shares.at[rows.place].add(values)
+        return shares
+
+
+def _sorted_rows(spec: Spec) -> Iterator[tuple[Kind, np.ndarray, Any, tuple[np.ndarray, ...]]]:
     response, weights, _, expected = spec.observations
     family, used = spec.family, weights > 0
     entry, lower, upper, origin = response
 
-    def term(name: str, rows: np.ndarray, sign: Any, *bounds: np.ndarray) -> Term:
+    def chosen(name: str, rows: np.ndarray, sign: Any, *bounds: np.ndarray) -> Any:
         competing = expected is not None and name != "survival"
         if expected is not None and competing:
-            hazard = expected[rows]
-            chance = hazard * lower[rows] if name == "density" else -np.expm1(-hazard)
-            with np.errstate(divide="ignore"):
-                bounds += (np.log(chance * (sign > 0)),)
-        signs = np.broadcast_to(np.asarray(sign, np.int8), len(rows))
-        return Term(Kind(name, family.log_time, competing), rows, signs, bounds)
+            rate = expected[rows] * (sign > 0)
+            bounds += rate, -rate * lower[rows]
+        return Kind(name, family.log_time, competing), rows, sign, bounds
 
     exact = np.flatnonzero(response.exact & used)
-    density = term("density", exact, 1, family.transform(lower[exact]))
+    yield chosen("density", exact, 1, family.transform(lower[exact]))
 
     right = np.flatnonzero(response.right_censored & (lower > origin) & used)
     left = np.flatnonzero(response.left_censored & used)
@@ -69,52 +146,11 @@ def likelihood_terms(spec: Spec) -> list[Term]:
     ends = family.transform(np.concatenate([lower[right], upper[left], entry[delayed]]))
     signs = np.repeat([1, 1, -1], sizes)
     if spec.processes.total(len(left)):
-        tail = term("tail", rows, signs, ends, np.repeat([True, False, True], sizes))
+        yield chosen("tail", rows, signs, ends, np.repeat([True, False, True], sizes))
     else:
-        tail = term("survival", rows, signs, ends)
+        yield chosen("survival", rows, signs, ends)
 
     closed = np.flatnonzero(response.interval_censored & used)
     start, width = lower[closed], upper[closed] - lower[closed]
     width = np.log1p(width / start) if family.log_time else width
-    return [density, tail, term("interval", closed, 1, family.transform(start), width)]
-
-
-def term_loglik(law: Law, kind: Kind, arguments: Sequence[Any], *bounds: Any) -> Array:
-    """The log-likelihood on the time scale of a term's rows, given the law's arguments for them.
-
-    It leaves out the background's cumulative hazard up to each row's lower end, a constant.
-    """
-    y = end = bounds[0]
-    if kind.name == "density":
-        value = law.logpdf(y, *arguments)
-    elif kind.name == "interval":
-        value, end = log_interval(law, y, bounds[1], *arguments), y + bounds[1]
-    else:
-        value = law.log_tail(y, *arguments, upper=kind.name == "survival" or bounds[1])
-    if kind.background:  # or else the excess hazard was outlived, and the background struck
-        value = log_sum(value, law.log_tail(end, *arguments, upper=True) + bounds[-1])
-    return value - y if kind.name == "density" and kind.log_time else value
-
-
-def _signed_terms(spec: Spec, etas: Sequence[Any]) -> list[tuple[np.ndarray, Array]]:
-    family, signed = spec.family, []
-    for kind, rows, sign, bounds in likelihood_terms(spec):
-        if len(rows):
-            chosen = [eta[rows] if jnp.ndim(eta) else eta for eta in etas]
-            arguments = list(map(jnp.asarray, family.arguments(chosen)))
-            signed.append((rows, sign * term_loglik(family.law.law, kind, arguments, *bounds)))
-    return signed
-
-
-def row_loglik(spec: Spec, etas: Sequence[Any]) -> Array:
-    """Each observation's log-likelihood, unweighted. Each of `etas` has a value each, or is 0-d."""
-    rows, values = zip(*_signed_terms(spec, etas), strict=True)
-    joined, count = jnp.concatenate(values), len(spec.observations.weights)
-    return jnp.zeros(count, joined.dtype).at[np.concatenate(rows)].add(joined)
-
-
-def total_loglik(spec: Spec, etas: Sequence[Any]) -> Array:
-    """The weighted sum of `row_loglik`, without putting the rows back in order."""
-    weights = spec.observations.weights
-    sums = [values @ weights[rows] for rows, values in _signed_terms(spec, etas)]
-    return sum(sums[1:], sums[0])
+    yield chosen("interval", closed, 1, family.transform(start), width)

@@ -1,4 +1,4 @@
-"""A family, a design for each of its parameters and the rows. Both kinds of fit start from it."""
+"""A model on the host: a family, a design for each parameter, and the rows. A pickle holds it."""
 
 import dataclasses
 import itertools
@@ -18,6 +18,8 @@ from ggjax.regression.model._background import expected_hazard
 from ggjax.regression.model._exceedances import Exceedances
 from ggjax.regression.model._external import as_censored_rows, background_accrued
 from ggjax.regression.model._family import Family
+from ggjax.regression.model._frailty import Frailty
+from ggjax.regression.model._terms import Columns, Groups, Level, Predictor
 
 KINDS = ("exact", "right_censored", "left_censored", "interval_censored", "delayed")
 
@@ -53,8 +55,8 @@ class Observations(NamedTuple):
     """Rows as the likelihood reads them.
 
     Attributes:
-        expected: With background mortality, its rate at an exact time, or the hazard that it
-            accrues over an interval.
+        expected: With background mortality, its rate at an exact time, or its mean rate over an
+            interval.
     """
 
     response: Response
@@ -77,7 +79,7 @@ class Observations(NamedTuple):
         return Observations(response, joined(self.weights, other.weights), matrices, expected)
 
 
-class Terms(NamedTuple):
+class ParameterDesign(NamedTuple):
     """One parameter's design. An effect's loses its intercept, once factors have been coded."""
 
     design: Design
@@ -124,11 +126,15 @@ class Spec:
         time_unit: That of the response, where it is known.
         background: The column of expected rates, or the `LifeTable`, if there is either.
         external: Counts of survivors from outside the study, if there are any.
+        weighed_by: The column of `data` that the weights came from, if there is one.
+        frailty: Its effects follow the coefficients, wherever a `Predictor` reads them.
+        mesh: As `chosen_mesh` gives it. No pickle keeps it.
+        whole: The model of which this is a special case, if they have the very same rows.
     """
 
     formula: str
     family: Family
-    designs: list[Terms]
+    designs: list[ParameterDesign]
     data: pd.DataFrame
     response: Response
     weights: np.ndarray
@@ -138,7 +144,11 @@ class Spec:
     background: Any = None
     external: pd.DataFrame | None = None
     exceedances: Exceedances | None = None
+    weighed_by: str | None = None
+    frailty: Frailty | None = None
     processes: Processes = field(default_factory=Processes)
+    mesh: Any = None
+    whole: "Spec | None" = field(default=None, init=False, repr=False)
 
     @cached_property
     def names(self) -> list[str]:
@@ -170,7 +180,7 @@ class Spec:
         rows, response, weights = as_censored_rows(self.external)
         matrices = [design.matrix(rows) for design in self.designs]
         if isinstance(self.background, str):
-            expected = np.where(response.right_censored, 0.0, background_accrued(rows))
+            expected = background_accrued(rows) / (response.upper - response.lower)
         else:
             expected = expected_hazard(self.background, rows, response)
         return own.followed_by(Observations(response, weights, matrices, expected))
@@ -208,16 +218,36 @@ class Spec:
         """The position of a parameter's intercept among the coefficients."""
         return self.slices[parameter].start if self.designs[parameter].has_intercept else None
 
-    def linear_predictors(
-        self, coefficients: Any, matrices: Sequence[Matrix] | None = None
-    ) -> list[Any]:
-        """One for each parameter: a value a row, or 0-d where it has no covariates."""
+    def predictors(self, matrices: Sequence[Matrix] | None = None) -> list[Predictor]:
+        """The formulas' terms for each parameter: of the fitted rows, or of these `matrices`."""
         return [
-            coefficients[part].sum() if design.constant else X @ coefficients[part] + offset
+            Predictor((Level(part.start, X.shape[1]),))
+            if design.constant
+            else Predictor((Columns(part.start, X.T),), offset if np.ndim(offset) else None)
             for design, (X, offset), part in zip(
                 self.designs, matrices or self.matrices, self.slices, strict=True
             )
         ]
+
+    def predictors_for(self, rows: pd.DataFrame) -> list[Predictor]:
+        """With any frailty's term, in which the group after the last is a new one."""
+        predictors, main = self.predictors(self.matrices_for(rows)), self.family.main
+        if self.frailty is not None:
+            term = Groups(len(self.names), self.frailty.positions(rows).astype(np.int32))
+            predictors[main] = predictors[main].plus(term)
+        return predictors
+
+    @property
+    def predictors_of_observations(self) -> list[Predictor]:
+        if self.frailty is None:
+            return self.predictors(self.observations.matrices)
+        return self.predictors_for(self.data)  # a frailty goes with no external counts
+
+    def linear_predictors(
+        self, coefficients: np.ndarray, matrices: Sequence[Matrix] | None = None
+    ) -> list[Any]:
+        """One for each parameter: a value a row, or 0-d where it has no covariates."""
+        return [predictor(coefficients) for predictor in self.predictors(matrices)]
 
     def restricted(self, family: Family) -> tuple["Spec", np.ndarray]:
         """The model in a family with only some of these parameters, and a mask of what is kept."""
@@ -229,7 +259,7 @@ class Spec:
             kept[self.slices[place]] = True
         designs = [self.designs[place] for place in places]
         spec = dataclasses.replace(self, family=family, designs=designs, fixed=self.fixed[kept])
-        spec.matrices = [self.matrices[place] for place in places]
+        spec.matrices, spec.whole = [self.matrices[place] for place in places], self.whole or self
         spec.whitening = self.whitening[np.ix_(kept, kept[self.free])]
         return spec, kept
 

@@ -13,7 +13,7 @@ from ggjax.regression.model._exceedances import Exceedances, from_per_year
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure
 from ggjax.regression.model._peaks import Peaks
-from ggjax.regression.model._spec import Counts, Spec, Terms
+from ggjax.regression.model._spec import Counts, ParameterDesign, Spec
 from ggjax.regression.model._spline import Spline
 from ggjax.regression.model._structure import structured
 
@@ -47,7 +47,7 @@ def spec_from_state(state: Mapping[str, Any]) -> Spec:
 
         background = LifeTable.from_state(background)
     designs = [
-        Terms(Design.from_state(design), parameter.role == "effect")
+        ParameterDesign(Design.from_state(design), parameter.role == "effect")
         for design, parameter in zip(state["designs"], family.parameters, strict=True)
     ]
     data = table_from_state(state["data"])

@@ -14,6 +14,7 @@ import numpy as np
 from ggjax.families.building import _defaults
 from ggjax.families.building._law import Law
 from ggjax.regression.model._blocks import Job, compiled, cores, in_blocks
+from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.prediction._dual import Dual, chained, plain
 
@@ -44,7 +45,7 @@ def evaluate(law: NamedLaw, name: str, *arrays: Any) -> Any:
         return _on_grid(law, name, values, shape, None)
     block, haste = ((_FLAT_BLOCK,), float), 2 if math.prod(shape) <= _FEW_CELLS else 1
     (function,) = compiled(Job(_flat, law, (name, active), (block,) * len(values), haste))
-    with jax.enable_x64(True):
+    with own_settings():
         flat = [np.broadcast_to(each, shape).ravel() for each in values]
         value, *partials = (each.reshape(shape) for each in in_blocks(function, flat, _FLAT_BLOCK))
     return chained(value, partials, [arrays[i] for i in active]) if active else value
@@ -125,7 +126,7 @@ def _on_grid(
             parts = [
                 _block_of(a, (first, row, point), s) for a, s in zip(arrays, shapes, strict=True)
             ]
-            with jax.enable_x64(True):  # the setting belongs to a thread
+            with own_settings():  # the setting belongs to a thread
                 found = np.asarray(function(np.int32(count), weights[row : row + block[1]], *parts))
             if summed:
                 into = result[draws, point : point + block[2]]

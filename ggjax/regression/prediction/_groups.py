@@ -73,15 +73,14 @@ def _unknowns(
     """The lines' linear predictors and log rate, each (draws, lines, 1) or a `Dual`."""
 
     def uncertain(values: np.ndarray) -> Any:
-        values = values.T[..., None]
         return Dual(values[:1], values[1:]) if draws.slopes else values
 
-    etas = []
-    for (X, offset), part in zip(matrices, spec.slices, strict=True):
-        values = np.zeros((len(groups), draws.coefficients.shape[1]))
-        for column, place in zip(X[rows % len(X)].T, range(part.start, part.stop), strict=True):
-            values += column[:, None] * draws.coefficients[groups, :, place]
-        etas.append(uncertain(values) + (offset[rows, None] if np.ndim(offset) else offset))
-    return etas, uncertain(draws.log_rates[groups]) if draws.log_rates.any() else np.zeros(
-        (1, 1, 1)
-    )
+    def coefficient(place: Any) -> np.ndarray:
+        return draws.coefficients[groups, :, place].T
+
+    etas, zeros = [], np.zeros((draws.coefficients.shape[1], len(groups)))
+    for predictor in (each.take(rows) for each in spec.predictors(matrices)):
+        etas.append(predictor.shifted(uncertain(zeros + predictor.by_row(coefficient)))[..., None])
+    if not draws.log_rates.any():
+        return etas, np.zeros((1, 1, 1))
+    return etas, uncertain(draws.log_rates[groups].T)[..., None]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
+import jax
 import numpy as np
 
-from ggjax.regression.design._design import Matrix
 from ggjax.regression.model._family import NamedLaw
+from ggjax.regression.model._terms import Predictor
 from ggjax.regression.prediction._background import Background
 from ggjax.regression.prediction._dual import Dual, linear, log_sum, plain
 from ggjax.regression.prediction._evaluation import MANY_CELLS, weighted_sum
@@ -17,48 +18,13 @@ CELLS_AT_ONCE = 1 << 21  # draws times rows times points; this bounds the memory
 _SUMMED_AT_ONCE = 1 << 26  # the same, where the compiled code sums over the rows
 
 
-class Predictor(NamedTuple):
-    """One of a law's arguments.
-
-    Attributes:
-        coefficients: (draws, columns), or a `Dual`.
-        part: Where they stand among all the coefficients.
-        shifts: A random intercept, (draws, groups), with `groups` giving each row's.
-    """
-
-    coefficients: Any
-    matrix: Matrix
-    part: slice | None = None
-    shifts: np.ndarray | None = None
-    groups: np.ndarray | None = None
-
-    def take(self, rows: Any) -> "Predictor":
-        X, offset = self.matrix
-        matrix = Matrix(
-            X if len(X) == 1 else X[rows], offset[rows] if np.size(offset) > 1 else offset
-        )
-        return self._replace(
-            matrix=matrix, groups=None if self.groups is None else self.groups[rows]
-        )
-
-    def value(self) -> Any:
-        """(draws, rows, 1), or (draws, 1, 1) where the rows share it."""
-        eta = linear(lambda draws: draws @ self.matrix.values.T, self.coefficients)
-        if np.any(self.matrix.offset):
-            eta = eta + self.matrix.offset
-        return (eta if self.shifts is None else eta + self.shifts[:, self.groups])[..., None]
-
-    def features(self) -> list[Any]:
-        """What sets the rows apart."""
-        return [*self.matrix.values.T, self.matrix.offset, self.groups]
-
-
 @dataclass(frozen=True)
 class Population:
     """Times broadcast to (draws, points). The functions are of a member drawn at random.
 
     Attributes:
         arguments: For each of the law's, a `Predictor` or a number.
+        coefficients: All that the predictors read: (draws, unknowns), or a `Dual`.
         given: The time that each row is known to have survived, if there is one.
         advance: Told the share of the rows that each step of a pass has dealt with.
     """
@@ -66,6 +32,7 @@ class Population:
     law: NamedLaw
     log_time: bool
     arguments: list[Any]
+    coefficients: Any
     weights: np.ndarray
     given: np.ndarray | None = None
     background: Background | None = None
@@ -77,27 +44,26 @@ class Population:
 
     @property
     def has_slopes(self) -> bool:
-        return isinstance(self.predictors[0].coefficients, Dual)
+        return isinstance(self.coefficients, Dual)
 
     @property
     def depth(self) -> int:
         """How many numbers each cell holds: its draws, or its value and slopes."""
-        coefficients = self.predictors[0].coefficients
-        return 1 + len(coefficients.slopes) if self.has_slopes else len(coefficients)
+        return 1 + len(self.coefficients.slopes) if self.has_slopes else len(self.coefficients)
 
     def _changed(self, change: Callable[[Predictor], Any]) -> list[Any]:
         return [change(each) if isinstance(each, Predictor) else each for each in self.arguments]
 
     def without_slopes(self) -> "Population":
-        if not self.has_slopes:
-            return self
-        arguments = self._changed(lambda each: each._replace(coefficients=plain(each.coefficients)))
-        return replace(self, arguments=arguments)
+        return self.under(plain(self.coefficients)) if self.has_slopes else self
 
     def under(self, draws: np.ndarray) -> "Population":
         """The same rows with other draws of all the coefficients."""
-        arguments = self._changed(lambda each: each._replace(coefficients=draws[:, each.part]))
-        return replace(self, arguments=arguments)
+        return replace(self, coefficients=draws)
+
+    def values_of(self, predictor: Predictor) -> Any:
+        """(draws, rows, 1), or (draws, 1, 1) where the rows share it."""
+        return predictor.shifted(linear(predictor.linear, self.coefficients))[..., None]
 
     def only(self, row: int) -> "Population":
         rows = slice(row, row + 1)
@@ -111,11 +77,11 @@ class Population:
 
     def features(self) -> list[Any]:
         """What sets the rows apart, but for their background."""
-        keys = [self.given, *(key for each in self.predictors for key in each.features())]
-        return [key for key in keys if key is not None]
+        arrays = jax.tree.leaves((self.given, self.predictors))
+        return [key for array in arrays for key in np.atleast_2d(array)]
 
     def laws(self, rows: slice) -> Laws:
-        arguments = self._changed(lambda each: each.take(rows).value())
+        arguments = self._changed(lambda each: self.values_of(each.take(rows)))
         given = None if self.given is None else self.given[rows, None]
         return Laws(
             self.law,
@@ -136,7 +102,7 @@ class Population:
     def merged(self) -> "Population":
         """The same population with equal rows joined, which makes averages over factors cheap."""
         used = np.flatnonzero(self.weights > 0)
-        keys = (key[used] for key in self.features() if np.size(key) > 1)
+        keys = (key[used] for key in self.features())
         table = np.array([np.zeros(len(used)), *keys])
         order = np.lexsort(table)
         starts = np.append(True, (np.diff(table[:, order]) != 0).any(axis=0))

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ggjax.families.building._averaging import over_normal, waning
-from ggjax.regression.design._design import Matrix
 from ggjax.regression.design._table import select
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._spec import Spec
+from ggjax.regression.model._terms import Level, Predictor
 from ggjax.regression.prediction._background import Background
-from ggjax.regression.prediction._population import Population, Predictor
+from ggjax.regression.prediction._population import Population
 
 
 class Draws(NamedTuple):
@@ -21,14 +21,13 @@ class Draws(NamedTuple):
 
     Attributes:
         log_rate: (draws, 1): for peaks, the log of their number a year.
-        frailties: (draws, groups), and `groups_of`, which gives the groups of a table's rows.
+        frailties: (draws, groups), the last of which is a new one.
         frailty_sd: (draws, 1), in place of those, to average over the frailty's law.
     """
 
     coefficients: Any
     log_rate: Any = 0.0
     frailties: np.ndarray | None = None
-    groups_of: Any = None
     frailty_sd: np.ndarray | None = None
 
 
@@ -40,24 +39,23 @@ def population_of(
     all_cause: bool = False,
 ) -> Population:
     family, law = spec.family, spec.family.law
-    matrices = spec.matrices_for(rows)
-    pairs = zip(spec.slices, matrices, strict=True)
-    predictors = [Predictor(draws.coefficients[:, part], matrix, part) for part, matrix in pairs]
-    if draws.frailties is not None:
-        random = {"shifts": draws.frailties, "groups": draws.groups_of(rows)}
-        predictors[family.main] = predictors[family.main]._replace(**random)
-    arguments = family.arguments(predictors)
+    coefficients = draws.coefficients
+    if draws.frailties is None:
+        arguments = family.arguments(spec.predictors(spec.matrices_for(rows)))
+    else:
+        arguments = family.arguments(spec.predictors_for(rows))
+        coefficients = np.hstack([coefficients, draws.frailties])
     if draws.frailty_sd is not None:
-        place = next(i for i, each in enumerate(arguments) if each is predictors[family.main])
-        law = _averaged(law, place)
-        arguments.append(Predictor(draws.frailty_sd, Matrix(np.ones((1, 1)), 0.0)))
+        law = _averaged(law, family.main + len(family.constants) * family.structure.proportional)
+        arguments.append(Predictor((Level(len(spec.names), 1),)))
+        coefficients = np.hstack([coefficients, draws.frailty_sd])
     background = None
     if all_cause:
         table = spec.background
         cohort = table._cohort(select(rows, [*table.row_columns, *table._checked_columns(rows)]))
         background = Background.of(cohort, len(rows))
     weights = np.ones(len(rows)) if weights is None else weights
-    return Population(law, family.log_time, arguments, weights, None, background)
+    return Population(law, family.log_time, arguments, coefficients, weights, None, background)
 
 
 def with_waning(first: Population, second: Population, wane: tuple[float, float]) -> Population:

@@ -156,8 +156,9 @@ class FittedModel(Predicting):
     def parameters(self, newdata: Any = None) -> pd.DataFrame:
         """Each row's parameters on their own scale, such as `mu`, `sigma` and `Q`."""
         rows, _ = self._rows(newdata)
-        predictors = population_of(self._spec, rows, self._at_estimate()).predictors
-        etas = [np.broadcast_to(each.value()[0, :, 0], len(rows)).copy() for each in predictors]
+        population = population_of(self._spec, rows, self._at_estimate())
+        values = map(population.values_of, population.predictors)
+        etas = [np.broadcast_to(each[0, :, 0], len(rows)).copy() for each in values]
         return pd.DataFrame(self._spec.family.values(etas), index=rows.index)
 
     def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:

@@ -5,16 +5,16 @@ import pickle
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-import jax
 import numpy as np
 import pandas as pd
 
 from ggjax.families.hazard_shape import HazardShape
 from ggjax.regression.bayes import _diagnostics, _export
-from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._priors import FRAILTY_SD, Chosen, Priors, describe, draw_from
 from ggjax.regression.design._messages import check_level, counted
 from ggjax.regression.model._cautions import falling, follow_up
+from ggjax.regression.model._devices import own_settings
+from ggjax.regression.model._frailty import Frailty
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._cautions import curve_cautions
 from ggjax.regression.prediction._request import check_count, whole_number
@@ -48,12 +48,11 @@ class BayesFit(FittedModel):
         self,
         spec: Spec,
         priors: Priors,
-        groups: Groups | None,
         samples: dict[str, np.ndarray],
         warmup: int,
     ) -> None:
         super().__init__(spec)
-        self._groups, self._samples, self._warmup = groups, samples, warmup
+        self._samples, self._warmup = samples, warmup
         self.priors = describe(spec, priors)
         self._prior_arrays = {name: getattr(priors, name) for name in _PRIOR_ARRAYS}
         self._prior_laws: Any = [
@@ -80,8 +79,8 @@ class BayesFit(FittedModel):
         """Diagnose the free coefficients, the frailties' standard deviation and the frailties."""
         spec, samples = self._spec, self._samples
         names = [name for name, free in zip(spec.names, spec.free, strict=True) if free]
-        if self._groups is not None:
-            names += [FRAILTY_SD, *(f"frailty[{label}]" for label in self._groups.labels)]
+        if self._spec.frailty is not None:
+            names += [FRAILTY_SD, *(f"frailty[{label}]" for label in self._spec.frailty.labels)]
         parts = (
             samples["coefficients"][..., spec.free],
             samples["frailty_sd"],
@@ -129,7 +128,7 @@ class BayesFit(FittedModel):
         Its sites are named as the rows of `summary`. It returns each row's parameters by name.
         Called with `likelihood=False`, it leaves the likelihood for you to write.
         """
-        return _export.numpyro_model(self._spec, self._priors(), self._groups)
+        return _export.numpyro_model(self._spec, self._priors())
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient's posterior, and how well it was sampled.
@@ -139,7 +138,7 @@ class BayesFit(FittedModel):
             interval from `lower` to `upper`; `r_hat`; and `ess`, the bulk effective sample size.
             All but the estimate are NaN for a fixed coefficient.
         """
-        names = self._spec.names + [FRAILTY_SD] * (self._groups is not None)
+        names = self._spec.names + [FRAILTY_SD] * (self._spec.frailty is not None)
         table = _described(np.hstack([self._flat("coefficients"), self._flat("frailty_sd")]), level)
         table = table.set_axis(names).join(self._mixing)
         table.loc[table.r_hat.isna(), ["se", "lower", "upper"]] = np.nan
@@ -148,16 +147,16 @@ class BayesFit(FittedModel):
 
     def frailties(self, level: float = 0.95) -> pd.DataFrame:
         """Each group's random intercept, with the columns of `summary`."""
-        if self._groups is None:
+        if self._spec.frailty is None:
             raise ValueError("this model has no frailty; pass frailty= to fit_bayes")
         table = _described(self._flat("frailties"), level)
         table[["r_hat", "ess"]] = self._mixing.to_numpy()[-len(table) :]
-        return table.set_axis(pd.Index(self._groups.labels, name=self._groups.column))
+        return table.set_axis(pd.Index(self._spec.frailty.labels, name=self._spec.frailty.column))
 
     def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
         """At most so many posterior draws, one a row, with a column for each row of `summary`."""
         table = super().coefficient_draws(draws, seed)
-        if self._groups is not None:
+        if self._spec.frailty is not None:
             table[FRAILTY_SD] = self._flat("frailty_sd")[self._chosen_draws(draws, seed), 0]
         return table
 
@@ -184,7 +183,7 @@ class BayesFit(FittedModel):
             etas = population.laws(part).arguments[: len(spec.family.base.parameters)]
             shape = (population.depth, part.stop - part.start, 1)
             sigma, Q = (np.broadcast_to(each, shape) for each in like_gengamma(*etas))
-            with jax.enable_x64(True):
+            with own_settings():
                 shares = HazardShape.probabilities(sigma[..., 0], Q[..., 0], axis=0)
             parts.append(pd.DataFrame({name: np.asarray(share) for name, share in shares.items()}))
         return pd.concat(parts).set_axis([0] if alike else rows.index)
@@ -210,12 +209,12 @@ class BayesFit(FittedModel):
         """As `posterior_predictive`, but under draws from the priors."""
         rows = self._spec.data if newdata is None else self._rows(newdata)[0]
         check_count("draws", whole_number("draws", draws), len(rows), "row")
-        with jax.enable_x64(True):
+        with own_settings():
             coefficients, sd = draw_from(self._priors(), self._spec.fixed, draws, seed)
-        if self._groups is None:
+        if self._spec.frailty is None:
             return self._responses(rows, Draws(coefficients), seed)
-        normal = _generator(seed, 2).standard_normal((draws, len(self._groups.labels) + 1))
-        found = Draws(coefficients, 0.0, sd[:, None] * normal, self._groups.positions)
+        normal = _generator(seed, 2).standard_normal((draws, len(self._spec.frailty.labels) + 1))
+        found = Draws(coefficients, 0.0, sd[:, None] * normal)
         return self._responses(rows, found, seed)
 
     def to_arviz(self) -> Any:
@@ -223,7 +222,7 @@ class BayesFit(FittedModel):
 
         `arviz.loo` then leaves out one row at a time, with all its weight.
         """
-        return _export.to_arviz(self._spec, self._groups, self._samples)
+        return _export.to_arviz(self._spec, self._samples)
 
     @property
     def _one_shape(self) -> bool:
@@ -242,7 +241,7 @@ class BayesFit(FittedModel):
         return result
 
     def _criterion(self, penalty: float) -> float:
-        if self._groups is not None:
+        if self._spec.frailty is not None:
             return math.nan
         return penalty * int(self._spec.free.sum()) - 2 * self.loglik
 
@@ -274,7 +273,7 @@ class BayesFit(FittedModel):
         if (counts := self._spec.exceedances) is not None:
             rates = counts.posterior_rates(_generator(seed, 4), size)
             draws = draws._replace(log_rate=np.log(rates))
-        if self._groups is None:
+        if self._spec.frailty is None:
             if marginal:
                 raise ValueError("marginal=True averages over a frailty, and this model has none")
             return draws
@@ -283,7 +282,7 @@ class BayesFit(FittedModel):
             return draws._replace(frailty_sd=sd)
         new = sd * _generator(seed, 1).standard_normal(size)
         frailties = np.hstack([self._flat("frailties")[chosen], new])
-        return draws._replace(frailties=frailties, groups_of=self._groups.positions)
+        return draws._replace(frailties=frailties)
 
     def _linearised(self, marginal: bool) -> Draws:
         raise ValueError("interval='delta' is for ggjax.fit; a posterior's interval is its draws'")
@@ -292,10 +291,10 @@ class BayesFit(FittedModel):
         raise ValueError("interval='profile' is for ggjax.fit; a posterior's is from its draws")
 
     def _at_estimate(self) -> Draws:
-        if self._groups is None:
+        if self._spec.frailty is None:
             return super()._at_estimate()
         means = np.append(self._flat("frailties").mean(0), 0.0)
-        return Draws(self._point()[None], 0.0, means[None], self._groups.positions)
+        return Draws(self._point()[None], 0.0, means[None])
 
     def _headline(self, level: float) -> list[str]:
         chains, draws = self._samples["loglik"].shape
@@ -304,8 +303,8 @@ class BayesFit(FittedModel):
             f"{draws:,} draws after {self._warmup:,} of warm-up; "
             f"{counted(self.divergences, 'divergence')}."
         ]
-        if self._groups is not None:
-            column, labels = self._groups
+        if self._spec.frailty is not None:
+            column, labels = self._spec.frailty
             lines.append(
                 f"Shared frailty: a random intercept for {len(labels):,} values of {column}."
             )
@@ -323,7 +322,7 @@ class BayesFit(FittedModel):
             "samples": self._samples,
             "warmup": self._warmup,
             "cautions": self._cautions,
-            "groups": None if self._groups is None else tuple(self._groups),
+            "groups": None if self._spec.frailty is None else tuple(self._spec.frailty),
             "priors": self.priors,
             "prior_arrays": self._prior_arrays,
             # NumPyro's objects stay sealed until needed, so a change in them cannot lock the fit.
@@ -332,7 +331,7 @@ class BayesFit(FittedModel):
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._samples, self._warmup = state["samples"], state["warmup"]
-        self._groups = None if state["groups"] is None else Groups(*state["groups"])
+        self._spec.frailty = None if state["groups"] is None else Frailty(*state["groups"])
         self.priors, self._prior_arrays = state["priors"], state["prior_arrays"]
         self._prior_laws, self._cautions = state["prior_laws"], state["cautions"]
         self._assess()

@@ -6,7 +6,6 @@ import functools
 import statistics
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 
 from ggjax.regression.design._grouping import Runs
@@ -19,6 +18,7 @@ from ggjax.regression.estimation._floor import Floor
 from ggjax.regression.estimation._lawful import made_to_rise
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.model._blocks import blas_threads_for
+from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._slopes import Slopes, gains_from_falling
 from ggjax.regression.model._spec import Spec
 
@@ -30,7 +30,7 @@ _MOST_KEPT = 1 << 20  # numbers, of the last draws
 
 @contextlib.contextmanager
 def computing(spec: Spec) -> Iterator[None]:
-    with jax.enable_x64(True), blas_threads_for(len(spec.names)), np.errstate(all="ignore"):
+    with own_settings(), blas_threads_for(len(spec.names)), np.errstate(all="ignore"):
         yield
 
 
@@ -59,7 +59,7 @@ class Uncertainty:
         self, spec: Spec, estimate: np.ndarray, root: np.ndarray, robust: bool, converged: bool
     ) -> None:
         if spec.processes.several:  # the others need not be predicting, so they cannot be asked
-            spec = dataclasses.replace(spec, processes=Processes())
+            spec = dataclasses.replace(spec, processes=Processes(), mesh=None)
         rows = np.arange(len(spec.data))
         means = event_means(spec, rows, Runs.of(np.array([len(rows)])))
         self._estimates = Estimates(spec, estimate[None], root[None], means, robust)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import ggjax
 from ggjax.families.laws import _closed_forms
 from ggjax.regression.estimation._kernels import row_derivatives
-from ggjax.regression.model._likelihood import row_loglik, total_loglik
+from ggjax.regression.model._likelihood import Likelihood
 from tests.regression.peers import (
     MIXED,
     assert_maximum,
@@ -49,10 +49,11 @@ def test_sandwich(cluster):
 
 def test_pointwise_likelihood_is_in_row_order():
     fit = ggjax.fit(MIXED, DATA, "weibull", weights="w")
-    model, theta = fit._spec, fit.coefficients.to_numpy()
-    both = jax.jit(lambda etas: (row_loglik(model, etas), total_loglik(model, etas)))
-    rows, total = both(model.linear_predictors(theta))
-    assert_allclose(rows, rows_at("weibull", theta), rtol=1e-10)
+    likelihood, theta = Likelihood.of(fit._spec), fit.coefficients.to_numpy()
+    rows, total = jax.jit(lambda b: (likelihood.pointwise(b, len(DATA)), likelihood.total(b)))(
+        theta
+    )
+    assert_allclose(rows, DATA.w * rows_at("weibull", theta), rtol=1e-10)
     assert total == pytest.approx(fit.loglik, abs=1e-9)
 
 

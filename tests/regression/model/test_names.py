@@ -57,7 +57,7 @@ def test_compare_fixes_a_shape_in_the_families_that_print_one():
 @pytest.mark.parametrize(("name", "fixed"), [("shape", None), ("rate", {"shape": 2})])
 def test_a_prior_on_a_printed_parameter(law, name, fixed):
     model = build_spec(Wanted("t ~ 1", "gamma", fixed=fixed), SAMPLE)
-    priors = make_priors(model, model.family.search.start(model), {name: law}, False)
+    priors = make_priors(model, model.family.search.start(model), {name: law})
     (chosen,) = priors.chosen
 
     def printed(coefficient):

@@ -1,14 +1,14 @@
 """Sandwich standard errors for many groups at once."""
 
-import jax
 import numpy as np
 import pandas as pd
 
 from ggjax.regression.design._grouping import Runs
+from ggjax.regression.estimation._executors import SMALL_BLOCK
 from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
-from ggjax.regression.estimation._surface import SMALL_BLOCK
 from ggjax.regression.estimation.batch._surfaces import Surfaces
 from ggjax.regression.model._blocks import Job, compiled, in_blocks
+from ggjax.regression.model._devices import own_settings
 
 
 def sandwich_roots(
@@ -44,14 +44,14 @@ def _scores(surfaces: Surfaces, z: np.ndarray) -> np.ndarray:
     weights = spec.weights / runs.spread(frame.mean_weight)
     scores, constants = np.zeros((surfaces.size, len(weights))), map(np.array, family.constants)
     known = list(constants)
-    for kind, rows, sign, bounds in surfaces.terms:
+    for kind, (rows, weight, bounds, _) in surfaces.kinds.items():
         inputs = [*(eta[rows] for eta in etas), *known, *bounds]
         options = tuple(kind), len(etas), len(family.base.parameters), len(known)
         arguments = tuple(((SMALL_BLOCK,) * each.ndim, each.dtype.type) for each in inputs)
         (kernel,) = compiled(Job(loglik_kernel, law, options, arguments, True))
-        with jax.enable_x64(True):
+        with own_settings():
             slopes = Derivatives(*in_blocks(kernel, inputs, SMALL_BLOCK))
         for position, (own, part) in enumerate(zip(lines, frame.parts, strict=True)):
-            in_eta = np.bincount(rows, sign * slopes.first(position), len(weights))
+            in_eta = np.bincount(rows, np.sign(weight) * slopes.first(position), len(weights))
             scores[part] += own[1:] * weights * in_eta
     return scores

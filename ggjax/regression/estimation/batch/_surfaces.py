@@ -13,7 +13,8 @@ from ggjax.regression.design._grouping import Runs
 from ggjax.regression.estimation.batch._coordinates import group_coordinates
 from ggjax.regression.estimation.batch._newton import TILE, Ascents, Orders, ascent_kernel
 from ggjax.regression.model._blocks import Job, compiled, cores
-from ggjax.regression.model._likelihood import Term, likelihood_terms
+from ggjax.regression.model._devices import own_settings
+from ggjax.regression.model._likelihood import Likelihood, Rows
 from ggjax.regression.model._pool import Pool
 
 SLOTS, _TILES = 256, 2048  # the groups in a block, and the tiles of each term
@@ -32,11 +33,11 @@ class Surfaces:
     def __init__(self, pool: Pool, mesh: Mesh | None = None) -> None:
         self.pool, self.spec, self.coordinates = pool, pool.spec, group_coordinates(pool)
         self.size = self.coordinates.steps.shape[-1]
-        self.terms = [term for term in likelihood_terms(pool.spec) if len(term.rows)]
+        self.kinds = Likelihood.of(pool.spec).kinds
         self._mesh = None if mesh is None else Mesh(mesh.devices.ravel(), ("blocks",))
         self._shared = tuple(design.constant for design in pool.spec.designs)
         self._common = np.vstack([np.empty((0, len(pool.members))), *self._lines(shared=True)])
-        self._tiled = [self._tile(term) for term in self.terms]
+        self._tiled = [self._tile(rows) for rows in self.kinds.values()]
 
     @property
     def small_enough(self) -> np.ndarray:
@@ -82,7 +83,7 @@ class Surfaces:
             return [common, constants, *orders, *terms]
 
         def run(blocks: Sequence[slice]) -> None:
-            with jax.enable_x64(True):  # the setting belongs to a thread
+            with own_settings():  # the setting belongs to a thread
                 results = self._run([packed(some) for some in blocks])
             for some, result in zip(blocks, results, strict=False):
                 own = (np.moveaxis(each, -1, 0)[: some.stop - some.start] for each in result)
@@ -101,17 +102,17 @@ class Surfaces:
         pairs = zip(self.coordinates.lines, self._shared, strict=True)
         return [lines for lines, is_shared in pairs if is_shared == shared]
 
-    def _tile(self, term: Term) -> _Tiled:
+    def _tile(self, term: Rows) -> _Tiled:
         """A group's last tile is filled with copies of its last row, of weight zero."""
-        owners = self.pool.runs.owners()[term.rows]
+        owners = self.pool.runs.owners()[term.place]
         order = np.argsort(owners, kind="stable")
         rows = Runs.of(np.bincount(owners, minlength=len(self.pool.members)))
         tiles = Runs.of(-(-rows.sizes // TILE))
         groups = tiles.owners()[:, None]
         within = (np.arange(len(groups))[:, None] - tiles.starts[groups]) * TILE + np.arange(TILE)
         chosen = order[rows.starts[groups] + np.minimum(within, rows.sizes[groups] - 1)]
-        own = term.rows[chosen]
-        weight = self.spec.weights[own] * term.sign[chosen] * (within < rows.sizes[groups])
+        own = term.place[chosen]
+        weight = term.weight[chosen] * (within < rows.sizes[groups])
         lines = [weight / self.coordinates.mean_weight[groups]]
         lines += [line[own] for each in self._lines(shared=False) for line in each]
         return _Tiled(np.stack([*lines, *(bound[chosen] for bound in term.bounds)], 1), tiles)
@@ -128,7 +129,7 @@ class Surfaces:
 
     def _run(self, blocks: list[list[np.ndarray]]) -> list[Any]:
         family, parts = self.spec.family, self.coordinates.parts
-        kinds = tuple(tuple(term.kind) for term in self.terms)
+        kinds = tuple(map(tuple, self.kinds))
         widths = tuple(part.stop - part.start for part in parts)
         options = kinds, widths, self._shared, len(family.base.parameters)
         arguments = tuple((each.shape, each.dtype.type) for each in blocks[0])

@@ -7,19 +7,19 @@ import pandas as pd
 
 from ggjax.regression.design import _levels
 from ggjax.regression.design._messages import refuse_rows
+from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._table import folded, header
-from ggjax.regression.model._spec import Spec
 
 
-class Groups(NamedTuple):
+class Frailty(NamedTuple):
     """A column of labels, and its distinct values in the order of their effects."""
 
     column: str
     labels: list[Any]
 
     @classmethod
-    def of(cls, spec: Spec, column: str) -> "Groups":
-        parts = spec.processes.gather(spec.data[column].unique().tolist())
+    def of(cls, data: pd.DataFrame, column: str, processes: Processes) -> "Frailty":
+        parts = processes.gather(data[column].unique().tolist())
         labels = sorted(set().union(*parts), key=lambda label: (isinstance(label, str), label))
         if len(labels) < 2:
             raise ValueError(f"a frailty needs two groups or more, but {column!r} has one value")
