@@ -55,6 +55,7 @@ if TYPE_CHECKING:
         lr_test,
     )
     from ggjax.regression._fit_bayes import fit_bayes
+    from ggjax.regression.pure._model import Model
     from ggjax.regression.results._bayes_fit import BayesFit
     from ggjax.tables import read_table
 
@@ -75,6 +76,7 @@ __all__ = [
     "GeneralizedPareto",
     "Gompertz",
     "LifeTable",
+    "Model",
     "Peaks",
     "PowerGeneralizedWeibull",
     "ProportionalHazards",
@@ -151,6 +153,7 @@ _HOMES = {
     ),
     "regression.results._bayes_fit": ("BayesFit",),
     "regression._fit_bayes": ("fit_bayes",),
+    "regression.pure._model": ("Model",),
     "tables": ("read_table",),
 }
 

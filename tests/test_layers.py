@@ -14,6 +14,7 @@ LAYERS = [
     "maxima",
     "regression",
     "regression.results",
+    "regression.pure",
     "regression.prediction",
     "regression.bayes",
     "regression.estimation",

@@ -41,6 +41,10 @@ def _as_gev(loc: Array, log_scale: Array) -> tuple[Array, ...]:
     return loc, log_scale, jnp.zeros((), loc.dtype)
 
 
+def _distribution(classes: Any, loc: Array, log_scale: Array, xi: Any = 0.0) -> Any:
+    return classes.GeneralizedExtremeValue(loc, jnp.exp(log_scale), xi, validate_args=False)
+
+
 def _gumbel_variates(generator: Any, size: tuple[int, ...]) -> np.ndarray:
     return generator.gumbel(size=size)
 
@@ -52,6 +56,7 @@ gumbel = Family(
     placed("gumbel", STANDARD, _as_gev, mean=lambda loc, s: loc + jnp.exp(s) * np.euler_gamma),
     Search(from_l_moments, l_moments=LMoments(gumbel_from, _gumbel_variates)),
     log_time=False,
+    distribution=_distribution,
 )
 
 gev = Family(
@@ -66,6 +71,7 @@ gev = Family(
         l_moments=LMoments(gev_from, _gumbel_variates),
     ),
     log_time=False,
+    distribution=_distribution,
     contains=special_cases(gumbel=holding(0.0)),
     support=lambda *etas: etas,
 )

@@ -94,10 +94,12 @@ class Basis(NamedTuple):
     Attributes:
         columns: From (y, constants) to the weights, and to their slopes in y.
         law: The same law at one y, with the curve's value and slope there as its parameters.
+        rises: From (the linear predictors, the constants), whether the curve rises at every y.
     """
 
     columns: Callable[[np.ndarray, Sequence[float]], Sequence[Sequence[np.ndarray]]]
     law: NamedLaw
+    rises: Callable[..., Any]
 
 
 class Structure(NamedTuple):
@@ -126,6 +128,7 @@ class Family:
             predictors. By default they are its own.
         like_gengamma: From the linear predictors, a (sigma, Q) whose hazard has the same shape.
         support: From the arguments, the (loc, log scale, xi) of a law with 1 + xi·z > 0.
+        distribution: From (`ggjax.distributions`, the arguments), the NumPyro law of an extreme.
         falling: From (arguments, horizon), the times between which some row's cumulative hazard
             falls, if there are any. Only a law that allows that declares it.
         label: What sets it apart in a table, if its name does not.
@@ -148,6 +151,7 @@ class Family:
     usual: Callable[..., dict[str, tuple[Link, Any]]] | None = None
     like_gengamma: Callable[..., tuple[Any, Any]] | None = None
     support: Callable[..., Sequence[Any]] | None = None
+    distribution: Callable[..., Any] | None = None
     falling: Callable[[Sequence[Any], float], tuple[float, float] | None] | None = None
     label: str | None = None
     stored: Any = None

@@ -25,6 +25,10 @@ class Frailty(NamedTuple):
             raise ValueError(f"a frailty needs two groups or more, but {column!r} has one value")
         return cls(column, labels)
 
+    @property
+    def names(self) -> list[str]:
+        return [f"frailty[{label}]" for label in self.labels]
+
     def positions(self, rows: pd.DataFrame) -> np.ndarray:
         """Each row's group. A missing label, or column, means a new one: `len(labels)`."""
         columns = rows.columns.tolist()

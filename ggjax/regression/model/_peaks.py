@@ -38,6 +38,10 @@ def _mean(log_scale: Array, xi: Array, threshold: Array) -> Array:
     return jnp.where(xi < 1, threshold + jnp.exp(log_scale) / (1 - xi), jnp.inf)
 
 
+def _distribution(classes: Any, log_scale: Array, xi: Array, threshold: Array) -> Any:
+    return classes.GeneralizedPareto(threshold, jnp.exp(log_scale), xi, validate_args=False)
+
+
 _LAW = placed("peaks", STANDARD, _placement, mean=_mean)
 
 
@@ -114,6 +118,7 @@ class Peaks:
             select=self._select,
             contains=_same_threshold,
             support=_placement,
+            distribution=_distribution,
             stored={"peaks": asdict(self)},
         )
 

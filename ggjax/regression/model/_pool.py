@@ -93,12 +93,12 @@ def can_pool(example: Spec, table: pd.DataFrame) -> bool:
     designs = [each.design for each in example.designs]
     factors = [factor for design in designs for factor in design.terms.factors.values()]
     expressions = [*outcome.roles.values(), *factors]
-    if len(example.names) > MAX_COEFFICIENTS or not all(map(_reads_one_row, expressions)):
+    if len(example.names) > MAX_COEFFICIENTS or not all(map(reads_one_row, expressions)):
         return False
     return all(_most_levels(design, table) <= MAX_COEFFICIENTS for design in designs)
 
 
-def _reads_one_row(expression: Expression) -> bool:
+def reads_one_row(expression: Expression) -> bool:
     if expression.name is not None:
         return True
     return is_row_wise(expression) and STATEFUL.isdisjoint(expression.calls)

@@ -12,6 +12,7 @@ import numpy as np
 from ggjax.families.laws._royston_parmar import (
     basis,
     by_value_and_slope,
+    rises,
     spline_law,
     value_and_slope,
 )
@@ -80,7 +81,9 @@ class Spline:
             NamedLaw(spline_law(scale, count), ("spline", scale, count)),
             Search(_from_straight_line),
             learn=self._place_knots,
-            basis=Basis(basis, NamedLaw(by_value_and_slope(scale), ("spline at one time", scale))),
+            basis=Basis(
+                basis, NamedLaw(by_value_and_slope(scale), ("spline at one time", scale)), rises
+            ),
             contains=self._nesting,
             hazard_shift=(lambda *gamma: 1.0) if scale == "hazard" else None,
             usual=lambda *gamma: {},

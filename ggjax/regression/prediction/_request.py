@@ -72,7 +72,7 @@ class Request:
         if what == "cure" and family.law.law.log_cured is None:
             raise ValueError("nobody is cured in this model; fit it with cure=, such as cure='~ 1'")
         typical = 0.0
-        if what in ("mean", "rmst") and family.log_time:
+        if what in ("mean", "rmst") and family.log_time and len(spec.weights):
             seen = np.where(spec.response.lower > 0, spec.response.lower, spec.response.upper)
             typical = float(np.log(seen[seen < np.inf]).mean())
         floor = family.origin if spec.exceedances is None else family.constants[0]
@@ -197,6 +197,15 @@ def read_wane(spec: Spec, wane: Any) -> tuple[float, float] | None:
     if len(times) != 2 or not times[0] <= times[1] < math.inf:
         raise ValueError(f"wane must be two finite times (start, stop) in order, not {wane!r}")
     return float(times[0]), float(times[1])
+
+
+def check_mean(spec: Spec, what: str, given: Any, discount: Any) -> None:
+    plain = given is None and discount is None
+    if not spec.family.log_time and (what == "rmst" or (what == "mean" and not plain)):
+        raise ValueError(
+            "restricted, discounted and conditional means are for lifetimes, not "
+            f"{spec.family.name}"
+        )
 
 
 def check_all_cause(spec: Spec, what: str) -> None:

@@ -1,5 +1,6 @@
 """The result of `fit_bayes`."""
 
+import functools
 import math
 import pickle
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._cautions import curve_cautions
 from ggjax.regression.prediction._request import check_count, whole_number
 from ggjax.regression.prediction._scenario import Draws, population_of
+from ggjax.regression.pure._model import Model
 from ggjax.regression.results._base import FittedModel
 
 _PRIOR_ARRAYS = ("mean", "sd", "default", "centring", "uncentring")
@@ -80,7 +82,7 @@ class BayesFit(FittedModel):
         spec, samples = self._spec, self._samples
         names = [name for name, free in zip(spec.names, spec.free, strict=True) if free]
         if self._spec.frailty is not None:
-            names += [FRAILTY_SD, *(f"frailty[{label}]" for label in self._spec.frailty.labels)]
+            names += [FRAILTY_SD, *self._spec.frailty.names]
         parts = (
             samples["coefficients"][..., spec.free],
             samples["frailty_sd"],
@@ -121,14 +123,20 @@ class BayesFit(FittedModel):
         """Schwarz's criterion at `loglik`; NaN with a frailty. Prefer ArviZ's `loo`."""
         return self._criterion(math.log(self._spec.counts.weight))
 
+    @functools.cached_property
+    def model(self) -> Model:
+        """The model that was fitted, with this fit's priors, as pure functions for JAX."""
+        return Model._of(self._spec, self._priors())
+
     @property
     def numpyro_model(self) -> Callable[..., dict[str, Any]]:
         """The posterior as an ordinary NumPyro model, to run, change or build on.
 
-        Its sites are named as the rows of `summary`. It returns each row's parameters by name.
+        Its sampled sites are those of `model.numpyro`, and its likelihood is the factor "loglik".
+        It returns each row's parameters by name.
         Called with `likelihood=False`, it leaves the likelihood for you to write.
         """
-        return _export.numpyro_model(self._spec, self._priors())
+        return self.model._as_fitted
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each coefficient's posterior, and how well it was sampled.

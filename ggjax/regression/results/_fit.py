@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from ggjax.regression.prediction._request import check_count
 from ggjax.regression.prediction._scenario import Draws
 from ggjax.regression.results._base import FittedModel
 from ggjax.regression.results._uncertainty import Uncertainty, computing, standard_normals
+
+if TYPE_CHECKING:
+    from ggjax.regression.pure._model import Model
 
 SUMMARY_COLUMNS = ("estimate", "se", "lower", "upper")
 
@@ -53,6 +56,13 @@ class Fit(FittedModel):
     def covariance(self) -> pd.DataFrame:
         """The covariance of the estimates. A fixed coefficient's entries are 0."""
         return pd.DataFrame(self._root @ self._root.T, self._spec.names, self._spec.names)
+
+    @functools.cached_property
+    def model(self) -> "Model":
+        """The model that was fitted, as pure functions for JAX."""
+        from ggjax.regression.pure._model import Model  # it imports NumPyro
+
+        return Model._of(self._spec)
 
     @property
     def df(self) -> int:

@@ -1,0 +1,87 @@
+"""Any `Law` of log time as a NumPyro distribution, which is how a regression's rows get theirs."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import Distribution, constraints
+
+from ggjax.distributions._base import concrete, is_known, single, with_rank
+from ggjax.distributions._log_time import OfLogTime
+from ggjax.distributions._support import as_between
+from ggjax.distributions._tails import ExactTails, Tails
+from ggjax.distributions._wrapper import Derived
+from ggjax.families.building import _defaults
+from ggjax.families.building._law import Law
+from ggjax.families.calling._arrays import Numbers, as_array
+from ggjax.special._elementary import by_precision
+
+
+class _LifetimeTails(ExactTails):
+    def support(self) -> Any:
+        return as_between(constraints.positive)
+
+    def logpdf(self, x: Numbers) -> Array:
+        return self.law._with_origin(x, self.form.logpdf(x), lambda log_density: log_density)
+
+
+class Lifetimes(Derived):
+    """The law of each row's lifetime. Those who never fail have draws of inf.
+
+    Args:
+        middle: A log time in the body of the law.
+    """
+
+    pytree_data_fields = ("arguments", "middle")
+    pytree_aux_fields = ("law",)
+    _has_form = True
+
+    def __init__(
+        self, law: Law, arguments: Sequence[Array], middle: Array, shape: tuple[int, ...]
+    ) -> None:
+        self.law, self.base_dist, self._mask = law, None, None
+        self.arguments, self.middle = with_rank((tuple(arguments), middle), len(shape))
+        Distribution.__init__(self, shape, validate_args=False)
+
+    @property
+    def _keeps_cured(self) -> bool:
+        return self.law.log_cured is not None
+
+    def _range(self) -> constraints.Constraint:
+        return constraints.positive
+
+    def _form(self) -> OfLogTime:
+        return OfLogTime(self.law, tuple(map(single, self.arguments)), True, single(self.middle))
+
+    def _tails(self) -> Tails:
+        return _LifetimeTails(self, self._form())
+
+    def _with_origin(self, x: Any, inside: Array, from_log: Callable[[Array], Array]) -> Array:
+        """Put in the limit at 0 that the density and the hazard share."""
+        if is_known(at_0 := concrete(x) == 0) and not at_0.any():
+            return inside
+        far = math.log(jnp.finfo(inside.dtype).tiny) * 0.4
+        y = jnp.array([far, far / 2], inside.dtype).reshape(2, *[1] * self.middle.ndim)
+        nearer, near = self.law.loghazard(y, *self._form().parameters) - y
+        trend = jax.lax.stop_gradient(jnp.where(jnp.isinf(nearer), nearer, nearer - near))
+        level = jnp.abs(trend) < by_precision(inside, 1e-9, 1e-3)
+        limit = from_log(jnp.where(level, nearer, 0))
+        return jnp.where(at_0, jnp.where(level, limit, from_log(trend * jnp.inf)), inside)
+
+    def hazard(self, value: Numbers) -> Array:
+        """The density divided by `sf`."""
+        value = as_array(value)
+        return self._broadcast(self._with_origin(value, self._form().hazard(value), jnp.exp))
+
+    @property
+    def median(self) -> Array:
+        """The median; inf if half never fail."""
+        return self.icdf(0.5)
+
+    @property
+    def mean(self) -> Array:
+        """The mean; inf where it diverges."""
+        return self._broadcast(_defaults.mean(self.law, *self._form().parameters))

@@ -1,0 +1,1 @@
+"""`ggjax.Model`: a regression as a pytree, with pure functions of its coefficients."""
