@@ -1,7 +1,7 @@
 """Any `Law` of log time as a NumPyro distribution, which is how a regression's rows get theirs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -25,7 +25,7 @@ class _LifetimeTails(ExactTails):
         return as_between(constraints.positive)
 
     def logpdf(self, x: Numbers) -> Array:
-        return self.law._with_origin(x, self.form.logpdf(x), lambda log_density: log_density)
+        return self.law._at_ends(x, self.form.logpdf(x), False)
 
 
 class Lifetimes(Derived):
@@ -59,22 +59,25 @@ class Lifetimes(Derived):
     def _tails(self) -> Tails:
         return _LifetimeTails(self, self._form())
 
-    def _with_origin(self, x: Any, inside: Array, from_log: Callable[[Array], Array]) -> Array:
-        """Put in the limit at 0 that the density and the hazard share."""
-        if is_known(at_0 := concrete(x) == 0) and not at_0.any():
+    def _at_ends(self, x: Any, inside: Array, hazard: bool) -> Array:
+        """Put in the limits of the hazard, or that at 0 of the log-density, which is the same."""
+        x = concrete(x)
+        if is_known(ends := (x == 0) | (hazard & (x == math.inf))) and not ends.any():
             return inside
-        far = math.log(jnp.finfo(inside.dtype).tiny) * 0.4
-        y = jnp.array([far, far / 2], inside.dtype).reshape(2, *[1] * self.middle.ndim)
-        nearer, near = self.law.loghazard(y, *self._form().parameters) - y
-        trend = jax.lax.stop_gradient(jnp.where(jnp.isinf(nearer), nearer, nearer - near))
+        far = -0.4 * math.log(jnp.finfo(inside.dtype).tiny)
+        y = jnp.array([[-far, far], [-far / 2, far / 2]], inside.dtype)
+        y = y.reshape(2, 2, *[1] * self.middle.ndim)
+        outer, inner = self.law.loghazard(y, *self._form().parameters) - y
+        trend = jax.lax.stop_gradient(jnp.where(jnp.isinf(outer), outer, outer - inner))
         level = jnp.abs(trend) < by_precision(inside, 1e-9, 1e-3)
-        limit = from_log(jnp.where(level, nearer, 0))
-        return jnp.where(at_0, jnp.where(level, limit, from_log(trend * jnp.inf)), inside)
+        back: Any = jnp.exp if hazard else jnp.asarray
+        limits = jnp.where(level, back(jnp.where(level, outer, 0)), back(trend * jnp.inf))
+        return jnp.where(ends, jnp.where(x == 0, *limits), inside)
 
     def hazard(self, value: Numbers) -> Array:
         """The density divided by `sf`."""
         value = as_array(value)
-        return self._broadcast(self._with_origin(value, self._form().hazard(value), jnp.exp))
+        return self._broadcast(self._at_ends(value, self._form().hazard(value), True))
 
     @property
     def median(self) -> Array:

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 import ggjax
+from ggjax.regression.bayes import _nuts
+from tests.regression.counting import counting
 
 
 def table():
@@ -39,8 +41,13 @@ if __name__ == "__main__":
         jax.distributed.initialize(address, 2, process, coordinator_bind_address=address)
         rows = rows[100 * process :][:100]
     mesh = jax.make_mesh((jax.device_count(),), ("data",))
-    result = {"devices": mesh.size, "fit": summary(rows, mesh)}
-    if not sys.argv[1:]:
-        with mock.patch("jax.default_backend", return_value="gpu"):  # so each chain takes a device
-            result["chain_a_device"] = summary(rows, chains=2)
+    if sys.argv[1:]:
+        result = {"devices": mesh.size, "fit": summary(rows, mesh)}
+    else:
+        with jax.set_mesh(mesh):
+            result = {"devices": mesh.size, "fit": summary(rows)}
+        pair = mock.patch.object(_nuts, "free_devices", lambda: jax.devices()[:2])
+        with pair, mock.patch.object(_nuts, "on_accelerator", lambda: True), counting() as counts:
+            result["on_accelerators"] = summary(rows, chains=3)
+        result["calls"] = [(*call.devices, *call.shapes[-1]) for call in counts.named("_advance")]
     print(json.dumps(result))

@@ -5,7 +5,9 @@ import pickletools
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
@@ -153,3 +155,17 @@ def test_chains_that_disagree_or_diverge_have_not_converged():
 def test_bad_options(options, error, message):
     with pytest.raises(error, match=message):
         ggjax.fit_bayes("level ~ year", PIRIE, "gev", progress_bar=False, **options)
+
+
+def test_numpyro_model_takes_the_fits_own_draws(gbsg_fit):
+    draws = gbsg_fit.coefficient_draws(5)
+
+    def first():
+        numpyro.deterministic("first", gbsg_fit.numpyro_model(likelihood=False)["mu"][0])
+
+    given = {name: each.to_numpy() for name, each in draws.items()}
+    found = numpyro.infer.Predictive(first, given)(jax.random.key(0))["first"]
+    row = [1, *gbsg_fit.data.loc[0, ["hormon", "nodes", "age"]], 0, 0]
+    assert_allclose(found, draws @ row, rtol=1e-12)
+    likelihoods = numpyro.infer.log_likelihood(gbsg_fit.numpyro_model, given)["loglik"]
+    assert_allclose(likelihoods, gbsg_fit._flat("loglik")[gbsg_fit._chosen_draws(5, 0)], rtol=1e-11)

@@ -3,14 +3,16 @@
 import socket
 
 import jax
+import numpy as np
 import numpyro.distributions as dist
 import pytest
 from numpy.testing import assert_allclose
 
 import ggjax
 from ggjax.regression.bayes._priors import Chosen
+from ggjax.regression.model import _blocks
 from tests.bayes import on_devices
-from tests.regression.estimation.test_scaling import run_together
+from tests.regression.estimation.test_scaling import jax_work, run_together
 
 
 @pytest.fixture(scope="module")
@@ -21,8 +23,9 @@ def on_one_device():
 def test_several_devices(on_one_device):
     (result,) = run_together([], module=on_devices.__name__)
     assert result["devices"] == 3
-    in_threads = on_devices.summary(on_devices.table(), chains=2)
-    assert_allclose(result["chain_a_device"], in_threads, rtol=1e-6)
+    in_threads = on_devices.summary(on_devices.table(), chains=3)
+    assert_allclose(result["on_accelerators"], in_threads, rtol=1e-6)
+    assert sorted(result["calls"]) == [[0, 2], [1, 1]]  # each device's one call, and its chains
     assert_allclose(result["fit"], on_one_device, rtol=1e-6)
 
 
@@ -41,3 +44,20 @@ def test_a_priors_leaves_come_in_an_order_that_no_hash_seed_changes():
     assert [float(leaf) for leaf in leaves][-5:] == [1, 2, 3, 8, 7]  # by name
     again = jax.tree.unflatten(structure, leaves).law
     assert (again.low, again.high, again.base_dist.loc) == (7, 8, 2)
+
+
+def test_the_sampler_is_kept_on_disk_unless_a_prior_is_the_users_own(on_one_device, monkeypatch):
+    class Own(dist.Normal):
+        pass
+
+    def is_stored(*arguments):
+        monkeypatch.setattr(_blocks, "compiled_together", lambda jobs: [jobs[0][0]])
+        _blocks.stored_program(len, (), *jax.tree.map(np.asarray, arguments))
+        return _blocks._compiled.popitem()[1] is not None
+
+    monkeypatch.setattr(_blocks, "_compiled", {})
+    with jax_work() as names:
+        assert on_devices.summary(on_devices.table()) == on_one_device
+    assert names == []
+    laws = dist.Normal(0.0, 1.0), Own(0.0, 1.0), ggjax.Truncated(Own(0.0, 1.0), 0.0)
+    assert [is_stored(Chosen(law, 0, False, False)) for law in laws] == [True, False, False]

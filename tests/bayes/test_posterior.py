@@ -10,8 +10,6 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 import ggjax
-from ggjax.regression.bayes import _export
-from ggjax.regression.bayes._groups import Groups
 from ggjax.regression.bayes._mode import rough_target, standardise
 from ggjax.regression.bayes._priors import make_priors
 from ggjax.regression.model._build import Wanted, build_spec
@@ -74,24 +72,23 @@ def test_the_sampler_and_the_numpyro_model_have_one_posterior():
     """With every change of coordinates at once: bounds, centring, frailties and the GEV's edge."""
     data = mixed_censoring(n=60).assign(ward=lambda rows: rows.index % 3)
     formula = "Surv(lower, upper, type='interval2') ~ x"
-    model = build_spec(Wanted(formula, "gev", weights="w"), data, ["ward"])
-    given = {"loc:x": dist.Uniform(0, 4), "scale": dist.Gamma(2.0, 1.0)}
-    start, groups = model.family.start(model), Groups.of(model, "ward")
-    priors = make_priors(model, start, given | {"xi": dist.Normal(-0.3, 0.05)}, frailty=True)
-    target = standardise(rough_target(model, start, priors, groups, None))
-    plain = _export.numpyro_model(model, priors, groups)
+    spec = build_spec(Wanted(formula, "gev", weights="w"), data, frailty="ward")
+    given = {
+        "loc:x": dist.Uniform(0, 4),
+        "scale": dist.Gamma(2.0, 1.0),
+        "xi": dist.Normal(-0.3, 0.05),
+    }
+    start = spec.family.search.start(spec)
+    target = standardise(rough_target(spec, start, make_priors(spec, start, given)))
+    plain = ggjax.Model(formula, data, "gev", weights="w", frailty="ward", priors=given).numpyro
 
     def sites(u):
-        coefficients, sd, frailties = target.decode(u)[0]
-        centred = priors.centre(coefficients)
-        return jax.numpy.concatenate(
-            [centred.at[2].set(jax.numpy.exp(centred[2])), sd, frailties / sd]
-        )
+        return jax.numpy.concatenate(target.decode(u)[0])
 
     @jax.jit
     def difference(u):
-        names = ["loc:Intercept (centred)", "loc:x", "scale", "xi:Intercept", "frailty_sd"]
-        values = dict(zip(names, sites(u)[:5], strict=True)) | {"frailty_z": sites(u)[5:]}
+        names = [*spec.names, "frailty_sd"]
+        values = dict(zip(names, sites(u)[:5], strict=True)) | {"frailty": sites(u)[5:]}
         return log_density(plain, (), {}, values)[0] + target.potential(u), jax.jacfwd(sites)(u)
 
     points = np.random.default_rng(0).normal(size=(6, target.size))

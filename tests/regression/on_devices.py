@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 import ggjax
+from tests.regression.counting import counting
 from tests.regression.peers import mixed_censoring
 
 
@@ -31,6 +32,27 @@ def fits(data, family, mesh=None):
     return [[fit.n, fit.loglik, *fit.summary().to_numpy().ravel()] for fit in made]
 
 
+def of_the_settings(data):
+    """Where the calls ran under JAX's settings, and what a spread `Model` gives."""
+    asked, mesh = (
+        ("Surv(lower + 1, lower == upper) ~ x", data, "weibull"),
+        jax.make_mesh((2,), ("a",)),
+    )
+    found = {}
+    for name, setting in (
+        ("device", lambda: jax.default_device(jax.devices()[1])),
+        ("mesh", lambda: jax.set_mesh(mesh)),
+    ):
+        with setting(), counting() as counts:
+            fit = ggjax.fit(*asked)
+            found[name] = [sorted(counts.devices), fit.loglik]
+            found[name].append(float(fit.model.loglik(fit.coefficients)))
+    model = ggjax.Model(*asked, mesh=mesh)
+    spread = [leaf for leaf in jax.tree.leaves(model) if not leaf.sharding.is_fully_replicated]
+    found["model"] = [len(spread[0].devices()), float(model.pointwise(fit.coefficients).sum())]
+    return found
+
+
 if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 2 if sys.argv[1:] else 3)
     rows, error, family = table(), None, "weibull" if sys.argv[1:] else "gengamma"
@@ -43,4 +65,6 @@ if __name__ == "__main__":
         ggjax.fit("I(abs(x) * (site != 'b')) ~ 1", rows, "weibull", mesh=mesh)
     except ValueError as failure:
         error = str(failure)
-    print(json.dumps({"devices": mesh.size, "error": error, "fits": fits(rows, family, mesh)}))
+    result = {"devices": mesh.size, "error": error, "fits": fits(rows, family, mesh)}
+    with jax.enable_x64(True):
+        print(json.dumps(result | ({} if sys.argv[1:] else of_the_settings(rows))))

@@ -6,6 +6,7 @@ A new one joins with a line in `tools.textbook_models.CASES`.
 import pickle
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +58,23 @@ def test_maximum_and_hessian_under_all_censoring(fitted):
     assert set(fit.coefficients.index) == set(case.truth)
     ends = data.lower, data.upper, data.entry
     assert_maximum(fit, lambda theta: row_loglik(fitted.curve(data, theta), *ends) @ data.w)
+
+
+def test_the_model_has_each_rows_likelihood(fitted):
+    data, fit = fitted.data, fitted.fit
+    expected = data.w * row_loglik(fitted.curve(data), data.lower, data.upper, data.entry)
+    assert_allclose(fit.model.pointwise(fit.coefficients), expected, rtol=1e-8, atol=1e-11)
+
+
+def test_the_models_functions_lower_for_gpu_and_tpu(fitted):
+    def everything(model, b):
+        asked = model.predict(b, "rmst", times=1), model.predict(b, "median")
+        return jax.grad(model.loglik)(b), model.pointwise(b), model.law(b).log_sf(1.0), asked
+
+    traced = jax.jit(everything).trace(fitted.fit.model, fitted.fit.coefficients.to_numpy())
+    text = traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
+    assert "stablehlo.reduce" in text
+    assert "custom_call" not in text
 
 
 def test_curves(fitted):

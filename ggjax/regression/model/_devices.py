@@ -62,8 +62,8 @@ def device_path(mesh: Mesh | None, large: bool = False) -> Mesh | None:
 
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
-    """float64, and no mesh but those that the arrays are on."""
-    with jax.enable_x64(True), jax.set_mesh(None):
+    """float64, and no mesh but those that the arrays are on; nor any trace of the caller's."""
+    with jax.core.eval_context(), jax.enable_x64(True), jax.set_mesh(None):
         yield
 
 

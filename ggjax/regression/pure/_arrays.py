@@ -57,7 +57,8 @@ class Arrays(NamedTuple):
 
     Attributes:
         start: With the value of each coefficient that is held.
-        units: A step in each coefficient alone that moves the rows' laws appreciably.
+        units: A step in each coefficient alone that moves the rows' laws appreciably; and below
+            those, in each centred one.
         middle: A log time, or a value, in the body of the response.
         log_rate: For peaks, the log of their number a year.
     """
@@ -119,8 +120,9 @@ def halves_of(spec: Spec, start: np.ndarray, priors: Priors, mesh: Any) -> tuple
     centred = tuple(map(priors.is_centred, range(len(start))))
     form = Form(bare, witness, identity, centred, gains_from_falling(spec), mesh)
 
-    units = np.ones(len(start))
-    units[spec.free] /= np.linalg.norm(np.linalg.inv(natural_steps(spec, start)[spec.free]), axis=0)
+    steps, units = natural_steps(spec, start), np.ones((2, len(start)))
+    both = np.array([steps, priors.centring @ steps])[:, spec.free]
+    units[:, spec.free] /= np.linalg.norm(np.linalg.inv(both), axis=1)
     start = np.append(start, np.zeros(len(spec.frailty.labels) if spec.frailty else 0))
     log_rate = np.float64(0 if spec.exceedances is None else spec.exceedances.log_rate[0])
     constants, middle = np.array(spec.family.constants, float), typical_values(spec)[2][1]

@@ -203,15 +203,27 @@ class Model:
         rest = points, np.float64(decay) if decay else None
         return _functions.predict(form, asked, *self._arguments(b, offsets, counts=False), *rest)
 
-    def numpyro(self, likelihood: bool = True, offsets: Mapping[str, Any] | None = None) -> Array:
+    def numpyro(
+        self,
+        likelihood: bool = True,
+        *,
+        centred: bool = False,
+        offsets: Mapping[str, Any] | None = None,
+    ) -> Array:
         """An ordinary NumPyro model with `fit_bayes`' priors, which returns `b`.
 
         Its sampled sites are named as the coefficients; a frailty adds "frailty_sd" and the vector
         "frailty". The observed site is "response", and external counts are the factor "external".
-        Rows that have no response draw one. Called with `likelihood=False`, it is the prior alone.
+        Rows that have no response draw one.
+
+        Args:
+            likelihood: If false, it is the prior alone.
+            centred: Sample an intercept at the covariates' means, and a spline by its orthogonal
+                parts, at sites that end in " (centred)". SVI needs that, and NUTS is quicker. Those
+                coefficients are then deterministic, so give draws to the model that is not centred.
         """
         form, arrays = self._form, self._arrays
-        b = _sites.sample_coefficients(form, arrays)
+        b = _sites.sample_coefficients(form, arrays, centred)
         if not likelihood:
             return b
         law, value = self.law(b, offsets=offsets), None
@@ -232,9 +244,9 @@ class Model:
         form = dataclasses.replace(self._form, rising=True)
         return _functions.pointwise(form, *self._arguments(b, offsets))
 
-    def _as_fitted(self, likelihood: bool = True) -> dict[str, Any]:
+    def _as_fitted(self, likelihood: bool = True, *, centred: bool = False) -> dict[str, Any]:
         """`BayesFit.numpyro_model`."""
-        b = self.numpyro(likelihood=False)
+        b = self.numpyro(likelihood=False, centred=centred)
         if likelihood:
             numpyro.factor("loglik", self._shares(b).sum())
         etas = _functions.linear_predictors(self._form, *self._arguments(b, None))
@@ -246,7 +258,9 @@ class Model:
 
     def _arguments(self, b: Any, offsets: Any, counts: bool = True) -> tuple[Any, ...]:
         names, spec = self.names, self._form.spec
-        if isinstance(b, pd.Series) and list(b.index) != names and set(b.index) >= set(names):
+        if isinstance(b, pd.Series) and b.index.inferred_type == "string":
+            if lacking := [name for name in names if name not in b.index]:
+                raise ValueError(f"b is labelled {listed(b.index)}, and lacks {listed(lacking)}")
             b = b[names]
         b = jnp.asarray(b.to_numpy() if isinstance(b, pd.Series) else b)
         if b.shape != (len(names),):

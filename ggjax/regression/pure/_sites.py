@@ -71,26 +71,32 @@ class Coefficient(dist.Distribution):
         return prior.law.log_prob(from_link(prior.link, own, jnp)) + slope  # type: ignore[no-any-return]
 
 
-def sample_coefficients(form: Form, arrays: Arrays) -> Array:
+def sample_coefficients(form: Form, arrays: Arrays, centred: bool) -> Array:
     """From last to first, since an intercept's prior is that at the covariates' means."""
-    spec, priors, later = form.spec, arrays.priors, []  # type: ignore[var-annotated]
+    spec, priors, later = form.spec, arrays.priors, list[Array]()
     chosen = {each.position: each for each in priors.chosen}
+    starts = priors.centre(arrays.start[: len(spec.names)]) if centred else arrays.start
     for position, name in reversed(list(enumerate(spec.names))):
-        start = arrays.start[position]
         if not spec.free[position]:
-            later.insert(0, numpyro.deterministic(name, start))
+            later.insert(0, numpyro.deterministic(name, arrays.start[position]))
             continue
+        line = _Line(starts[position], _SHARE_OF_A_UNIT * arrays.units[int(centred), position])
+        shift, moved = 0.0, form.centred[position]
+        if moved:
+            shift = priors.centring[position, position + 1 :] @ jnp.stack(later)
         if (prior := chosen.get(position)) is None:
-            mean = priors.mean[position]
-            if form.centred[position]:
-                mean -= priors.centring[position, position + 1 :] @ jnp.stack(later)
+            mean = priors.mean[position] - (0.0 if centred else shift)
             prior = Chosen(dist.Normal(mean, priors.sd[position]), position, False, False)
-        line = _Line(start, _SHARE_OF_A_UNIT * arrays.units[position])
-        later.insert(0, numpyro.sample(name, Coefficient(prior, line)))
+        if centred and moved:
+            value = numpyro.sample(f"{name} (centred)", Coefficient(prior, line))
+            value = numpyro.deterministic(name, value - shift)
+        else:
+            value = numpyro.sample(name, Coefficient(prior, line))
         if (own := site_name(spec, prior)) != name:
             numpyro.deterministic(
-                own, from_link(prior.link, prior.factor * later[0] + prior.shift, jnp)
+                own, from_link(prior.link, prior.factor * value + prior.shift, jnp)
             )
+        later.insert(0, value)
     b = jnp.stack(later)
     if spec.frailty is None or priors.frailty is None:
         return b

@@ -134,7 +134,8 @@ class BayesFit(FittedModel):
 
         Its sampled sites are those of `model.numpyro`, and its likelihood is the factor "loglik".
         It returns each row's parameters by name.
-        Called with `likelihood=False`, it leaves the likelihood for you to write.
+        Called with `likelihood=False`, it leaves the likelihood for you to write. It takes
+        `centred` too.
         """
         return self.model._as_fitted
 

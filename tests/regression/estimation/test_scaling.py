@@ -15,8 +15,10 @@ from numpy.testing import assert_allclose
 
 import ggjax
 from ggjax.regression.estimation._surface import Surface
-from ggjax.regression.model import _blocks
+from ggjax.regression.estimation._values import logliks
+from ggjax.regression.model import _blocks, _devices, _placing
 from tests.regression import on_devices
+from tests.regression.counting import counting
 from tests.regression.peers import GBSG
 
 ROOT = Path(__file__).parents[3]
@@ -62,9 +64,9 @@ def test_a_well_determined_fit_takes_few_evaluations(gbsg, monkeypatch):
 
 
 def test_many_chunks_add_up(gbsg, weibull_fit):
-    repeated = ggjax.fit(GBSG, pd.concat([gbsg] * 100), "weibull")
-    assert repeated.loglik == pytest.approx(100 * weibull_fit.loglik, rel=1e-12)
-    assert_allclose(100 * repeated.covariance, weibull_fit.covariance, rtol=1e-6)
+    repeated = ggjax.fit(GBSG, pd.concat([gbsg] * 70), "weibull")
+    assert repeated.loglik == pytest.approx(70 * weibull_fit.loglik, rel=1e-12)
+    assert_allclose(70 * repeated.covariance, weibull_fit.covariance, rtol=1e-6)
 
 
 def test_first_fit_compiles_one_kernel_a_kind_and_imports_little(monkeypatch):
@@ -124,6 +126,52 @@ def test_several_devices():
     (result,) = run_together([])
     assert result["devices"] == 3
     assert_single_device_answer(result, "gengamma")
+    loglik = pytest.approx(
+        ggjax.fit("Surv(lower + 1, lower == upper) ~ x", on_devices.table(), "weibull").loglik,
+        rel=1e-12,
+    )
+    assert result["device"] == [[1], loglik, loglik]
+    assert result["mesh"] == [[0, 1], loglik, loglik]
+    assert result["model"] == [2, loglik]
+
+
+@pytest.mark.filterwarnings("ignore:Follow-up is too short")
+@pytest.mark.parametrize("why", ["many rows", "an accelerator"])
+def test_the_device_path_sends_the_rows_once_and_makes_one_call_a_step(why, gbsg, monkeypatch):
+    copies = 100 if why == "many rows" else 99  # they share their code
+    data = pd.concat([gbsg] * copies, ignore_index=True)
+    few = ggjax.fit(GBSG, gbsg, "weibull", cure="~ 1", robust=True)
+    if why == "an accelerator":
+        monkeypatch.setattr(_placing, "MANY_ROWS", 10**9)
+        monkeypatch.setattr(_devices, "on_accelerator", lambda: True)
+    steps, evaluate = [], Surface._summed
+    monkeypatch.setattr(Surface, "_summed", lambda s, z: steps.append(z) or evaluate(s, z))
+    with counting(sealed=True) as counts:
+        # Cure's search fits the model without it too, on the same arrays.
+        fit = ggjax.fit(GBSG, data, "weibull", cure="~ 1", robust=True)
+        fit.profile_interval("mu:hormon")
+    assert len(counts.named("_sums")) == len(steps)
+    assert len(counts.named("_scores")) == 1
+    assert not counts.named("loglik_kernel")
+    a_row = 4 + 8 * (1 + 1 + 4)  # its place, weight, time and design
+    assert 1 < counts.sent / (a_row * len(data)) < 1.15
+    assert fit.loglik == pytest.approx(copies * few.loglik, rel=1e-12)
+    assert_allclose(copies * fit.covariance, few.covariance, rtol=1e-5)
+
+
+def test_the_device_path_of_a_spline_and_of_the_draws():
+    asked = "Surv(lower + 1, lower == upper) ~ x", on_devices.table()[:40], ggjax.Spline(1)
+    in_blocks, fit = ggjax.fit(*asked), ggjax.fit(*asked, mesh=jax.make_mesh((1,), ("a",)))
+    assert_allclose(fit.summary(), in_blocks.summary(), rtol=1e-7)
+    draws = in_blocks.coefficient_draws(70).to_numpy()
+    assert_allclose(logliks(fit._spec, draws), logliks(in_blocks._spec, draws), rtol=1e-12)
+
+
+def test_with_jit_disabled_nothing_runs_compiled():
+    with jax.disable_jit(), counting() as counts:
+        fit = ggjax.fit("t ~ 1", {"t": [1.0, 2, 6]}, "exponential")
+    assert not counts.calls
+    assert fit.coefficients.item() == pytest.approx(np.log(3))
 
 
 def test_two_processes_with_half_the_rows_each():
