@@ -23,6 +23,7 @@ nav:
       - life-tables.md
       - extremes.md
       - batches.md
+      - model.md
       - plots.md
       - command-line.md
       - files.md

@@ -72,7 +72,7 @@ class Lifetimes(Derived):
         level = jnp.abs(trend) < by_precision(inside, 1e-9, 1e-3)
         back: Any = jnp.exp if hazard else jnp.asarray
         limits = jnp.where(level, back(jnp.where(level, outer, 0)), back(trend * jnp.inf))
-        return jnp.where(ends, jnp.where(x == 0, *limits), inside)
+        return jnp.where(ends, jnp.where(x == 0, limits[0], limits[1]), inside)
 
     def hazard(self, value: Numbers) -> Array:
         """The density divided by `sf`."""

@@ -16,7 +16,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from ggjax.regression.estimation._chunks import Chunk, Frame, Layout
 from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
-from ggjax.regression.model._blocks import Job, compiled, in_blocks, round_up, run_stored
+from ggjax.regression.model._blocks import Job, compiled, in_blocks, round_up, stored_program
 from ggjax.regression.model._devices import AXIS, fetched
 from ggjax.regression.model._likelihood import Likelihood, Rows
 from ggjax.regression.model._placing import on_each_device, placed
@@ -25,6 +25,7 @@ from ggjax.regression.model._spec import Spec
 SMALL_BLOCK = 512
 _HOST_CHUNK = 16_384  # rows in one matrix product
 _CPU_CHUNK = 4096  # rows whose intermediate values fit a processor's cache
+_WORTH_OPTIMISING = 2_000_000  # rows on a CPU; fewer are fitted sooner by code that compiles sooner
 _ACCELERATOR_CELLS = 1 << 25  # rows times coordinates; this bounds the memory of a step
 
 
@@ -77,15 +78,18 @@ class OnDevices:
         self._likelihood, self._frame = placed(spec, mesh), frame
         self.layouts = [Layout.of(spec, kind, frame.steps, True) for kind in self._likelihood.kinds]
         self._fixed = tuple(self.layouts), mesh
+        self._hasty = int(spec.counts.rows < _WORTH_OPTIMISING * mesh.size)
+
+    def _run(self, function: Callable[..., Any], z: np.ndarray) -> Any:
+        arguments = self._likelihood, self._frame, z
+        return stored_program(function, self._fixed, *arguments, hasty=self._hasty)(*arguments)
 
     def sums(self, z: np.ndarray) -> list[np.ndarray]:
-        found = run_stored(_sums, self._fixed, self._likelihood, self._frame, z)
-        return list(map(np.asarray, found))
+        return list(map(np.asarray, self._run(_sums, z)))
 
     def scores(self, z: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """As in `InBlocks`, for this process's rows. The padding has scores of 0."""
-        found = run_stored(_scores, self._fixed, self._likelihood, self._frame, z)
-        for layout, scores in zip(self.layouts, found, strict=True):
+        for layout, scores in zip(self.layouts, self._run(_scores, z), strict=True):
             yield fetched(self._likelihood.kinds[layout.kind].place), fetched(scores)
 
 

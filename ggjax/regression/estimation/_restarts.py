@@ -6,7 +6,7 @@ import numpy as np
 
 from ggjax.regression.estimation._climb import climb
 from ggjax.regression.estimation._maximum import Maximum, report
-from ggjax.regression.estimation._surface import Surface, Surfaces
+from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._spec import Spec
@@ -15,15 +15,13 @@ _ENOUGH_ROWS = 2000  # to tell one maximum's slopes from another's
 _FINALISTS = 3
 
 
-def best_of_restarts(
-    spec: Spec, found: Maximum, surfaces: Surfaces, search: Callable[[Surface], Maximum]
-) -> Maximum:
+def best_of_restarts(spec: Spec, found: Maximum, search: Callable[[Surface], Maximum]) -> Maximum:
     """The best of `found` and the maxima that the family's other starts lead to."""
     if spec.family.search.restarts is None:
         return found
     sample, scouted = _thinned(spec), []
     for start in spec.family.search.restarts(spec, found.converged):
-        surface = surfaces(sample, start)
+        surface = Surface(sample, start)
         ascent = climb(surface, surface(np.zeros(surface.size)), rough=1e-4)
         if ascent.point.value > -np.inf:
             scouted.append(report(surface, ascent))
@@ -33,7 +31,7 @@ def best_of_restarts(
             finalists.append(each)
     results = [found]
     for each in finalists[:_FINALISTS]:
-        surface = surfaces(spec, each.coefficients)
+        surface = Surface(spec, each.coefficients)
         if surface(np.zeros(surface.size)).value > -np.inf:
             results.append(search(surface))
     return _best([each for each in results if _is_law(spec, each)] or [found])

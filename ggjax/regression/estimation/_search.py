@@ -19,7 +19,7 @@ from ggjax.regression.estimation._mirrors import acceleration_mask, best_of_mirr
 from ggjax.regression.estimation._restarts import best_of_restarts
 from ggjax.regression.estimation._shape_profile import HOPELESS, ShapeProfile, widened
 from ggjax.regression.estimation._special_cases import beyond_special_cases, special_cases
-from ggjax.regression.estimation._surface import Point, Surface, Surfaces
+from ggjax.regression.estimation._surface import Point, Surface
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._cautions import cautions_about
 from ggjax.regression.model._coordinates import centred_effects, uncentred
@@ -40,26 +40,26 @@ class _NoLikelihood(ValueError):
 def find_maximum(spec: Spec) -> Maximum:
     with own_settings(), blas_threads_for(len(spec.names)):
         refuse_unidentified(spec)
-        maximum = _with_special_cases(spec, Surfaces())
+        maximum = _with_special_cases(spec)
         if not maximum.converged:
             return maximum
         cautions = *cautions_about(spec, maximum.coefficients), *on_floor(maximum)
     return maximum._replace(notes=(*cautions, *maximum.notes))
 
 
-def _with_special_cases(spec: Spec, surfaces: Surfaces) -> Maximum:
+def _with_special_cases(spec: Spec) -> Maximum:
     """The family's own search, and for a general hazard, those from the models that it contains."""
-    found, cases = _with_boundaries(spec, surfaces, _with_special_cases), []
-    for case in special_cases(spec, surfaces):
+    found, cases = _with_boundaries(spec, _with_special_cases), []
+    for case in special_cases(spec):
         with contextlib.suppress(_NoLikelihood):  # fixed values may need the terms that it lacks
-            cases.append(_plainly(*case))
+            cases.append(_plainly(case))
     if not cases:
         return found
-    return beyond_special_cases(spec, found, cases, surfaces, _from_special_case)
+    return beyond_special_cases(spec, found, cases, _from_special_case)
 
 
-def _plainly(spec: Spec, surfaces: Surfaces) -> Maximum:
-    return _with_boundaries(spec, surfaces, _plainly)
+def _plainly(spec: Spec) -> Maximum:
+    return _with_boundaries(spec, _plainly)
 
 
 def _from_special_case(surface: Surface, known: list[Maximum]) -> Maximum:
@@ -157,18 +157,16 @@ def _beside(profile: ShapeProfile, result: Maximum, edge: Point) -> Maximum:
     return result._replace(notes=(*result.notes, higher_edge(profile, result.point, edge)))
 
 
-def _with_boundaries(
-    spec: Spec, surfaces: Surfaces, nested_search: Callable[[Spec, Surfaces], Maximum]
-) -> Maximum:
+def _with_boundaries(spec: Spec, nested_search: Callable[[Spec], Maximum]) -> Maximum:
     """The best of the nested families is the answer, unless some interior point does better."""
     family = spec.family
 
     def from_own_start() -> Maximum:
-        if not surfaces.accelerating and (twin := centred_effects(spec)) is not None:
-            found = _search(surfaces(twin, family.search.start(twin)))
-            return _search(surfaces(spec, uncentred(spec, found.coefficients)))
-        found = _search(surfaces(spec, family.search.start(spec)))
-        return best_of_restarts(spec, found, surfaces, _search)
+        if not spec.accelerating and (twin := centred_effects(spec)) is not None:
+            found = _search(Surface(twin, family.search.start(twin)))
+            return _search(Surface(spec, uncentred(spec, found.coefficients)))
+        found = _search(Surface(spec, family.search.start(spec)))
+        return best_of_restarts(spec, found, _search)
 
     def reachable(boundary: Boundary) -> bool:
         position = family.position(boundary.parameter)
@@ -179,14 +177,14 @@ def _with_boundaries(
     candidates = [
         each for each in family.search.boundaries if reachable(each)
     ] or family.search.boundaries[:1]
-    limits = [nested_search(spec.restricted(each.nested)[0], surfaces) for each in candidates]
+    limits = [nested_search(spec.restricted(each.nested)[0]) for each in candidates]
     limit, boundary = max(
         zip(limits, candidates, strict=True), key=lambda pair: (pair[0].converged, pair[0].loglik)
     )
     own = from_own_start() if boundary.own_start else None
     if own and (not reachable(boundary) or (own.converged and own.loglik > limit.loglik + 1e-7)):
         return own
-    surface = surfaces(spec, _beside_boundary(spec, boundary, limit))
+    surface = Surface(spec, _beside_boundary(spec, boundary, limit))
     if not reachable(boundary):
         return _search(surface)
 

@@ -7,14 +7,14 @@ import numpy as np
 from ggjax.regression.estimation._climb import climb
 from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._mirrors import beside_rivals
-from ggjax.regression.estimation._surface import Surface, Surfaces
+from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._spec import Spec
 
 _SAME = 1e-5  # in log-likelihood
 
 
-def special_cases(spec: Spec, surfaces: Surfaces) -> Iterator[tuple[Spec, Surfaces]]:
+def special_cases(spec: Spec) -> Iterator[Spec]:
     """Proportional hazards, accelerated hazards, and accelerated time in the terms of both."""
     family, places = spec.family, np.arange(len(spec.names))
     if not family.structure.accelerated:
@@ -30,24 +30,23 @@ def special_cases(spec: Spec, surfaces: Surfaces) -> Iterator[tuple[Spec, Surfac
         fixed = np.where(np.isin(places, list(terms.values())), 0.0, spec.fixed)
         return twinned(spec, fixed=fixed)
 
-    yield without(accelerations), surfaces
-    yield without(ratios), surfaces
+    yield without(accelerations)
+    yield without(ratios)
     if shared := tuple(term for term in ratios if term in accelerations):
-        yield without(accelerations), surfaces._replace(accelerating=shared)
+        yield twinned(without(accelerations), accelerating=shared)
 
 
 def beyond_special_cases(
     spec: Spec,
     found: Maximum,
     cases: list[Maximum],
-    surfaces: Surfaces,
     search: Callable[[Surface, list[Maximum]], Maximum],
 ) -> Maximum:
     """The best of `found` and the ascents from the `cases`, which is below none that converged."""
     results = [found]
     # A case on a boundary of the family was met in the search of the family there.
     for case in (each for each in cases if np.isfinite(each.coefficients).all()):
-        surface = surfaces(spec, case.coefficients)
+        surface = Surface(spec, case.coefficients)
         if (start := surface(np.zeros(surface.size))).value == -np.inf:
             continue
         results.append(search(surface, results))

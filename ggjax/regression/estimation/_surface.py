@@ -43,11 +43,11 @@ class Surface:
     so the optimiser sees the same problem in any units. Call it under `own_settings`.
     """
 
-    def __init__(self, spec: Spec, anchor: np.ndarray, accelerating: tuple[str, ...] = ()) -> None:
+    def __init__(self, spec: Spec, anchor: np.ndarray) -> None:
         self.spec, self.anchor = spec, anchor
         self.mean_weight = spec.counts.weight / spec.counts.rows
         self.parts = slices_of([int(spec.free[part].sum()) for part in spec.slices])
-        self.steps = natural_steps(spec, anchor, accelerating)
+        self.steps = natural_steps(spec, anchor)
         slopes = Slopes.of(spec) if gains_from_falling(spec) else None
         self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
         effects = 0 if spec.frailty is None else len(spec.frailty.labels)  # they stay at 0
@@ -112,12 +112,3 @@ class Surface:
             for coordinate, line in zip(owner, lines, strict=True):
                 scores[:, coordinate] += np.bincount(place, line, len(scores))
         return scores
-
-
-class Surfaces(NamedTuple):
-    """What the surfaces of one search share. `accelerating` is as in `natural_steps`."""
-
-    accelerating: tuple[str, ...] = ()
-
-    def __call__(self, spec: Spec, anchor: np.ndarray) -> Surface:
-        return Surface(spec, anchor, *self)

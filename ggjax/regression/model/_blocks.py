@@ -117,7 +117,7 @@ def stored_program(
         return functools.partial(_eagerly, functools.partial(function, *fixed))
     leaves, structure = jax.tree.flatten(arguments)
     types = tuple(map(_type_of, leaves))
-    signature = function, fixed, structure, types, default_device()
+    signature = function, fixed, structure, types, hasty, default_device()
 
     def of_leaves(*leaves: Any) -> Any:
         return function(*fixed, *jax.tree.unflatten(structure, leaves))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,20 +41,15 @@ def curve_whitening(spec: Spec) -> np.ndarray:
     return steps
 
 
-def natural_steps(
-    spec: Spec, coefficients: np.ndarray, accelerating: Sequence[str] = ()
-) -> np.ndarray:
-    """(coefficients, free): each moves a linear predictor by its unit in root mean square.
-
-    The terms in `accelerating` have accelerations that are held, but move with their hazard ratios.
-    """
+def natural_steps(spec: Spec, coefficients: np.ndarray) -> np.ndarray:
+    """(coefficients, free): each moves a linear predictor by its unit in root mean square."""
     family, steps = spec.family, curve_whitening(spec)
     for part, unit in zip(spec.slices, units(spec, coefficients), strict=True):
         steps[part] *= unit
-    for term in accelerating:
+    for term in spec.accelerating:
         ratio, own = (spec.names.index(f"{name}:{term}") for name in ("log_hr", "log_acceleration"))
         steps[own] = steps[ratio]
-    if accelerating and family.shifts_time and (intercept := spec.intercept(0)) is not None:
+    if spec.accelerating and family.shifts_time and (intercept := spec.intercept(0)) is not None:
         steps[intercept] += spec.free[intercept] * spec.column_means[family.main + 1] @ steps
         return steps
     for position in family.with_role("effect"):

@@ -15,15 +15,16 @@ from ggjax.regression.model._devices import along_last_axis, device_path, spread
 from ggjax.regression.model._likelihood import Likelihood, Rows
 from ggjax.regression.model._spec import Spec
 
-# From here a CPU gains more from one call a step than it loses by compiling for the formula.
-MANY_ROWS = 50_000
+# From here a CPU too takes the device path, which is quicker but compiles for each formula.
+MANY_ROWS = 100_000
 # Only the latest table stays on its devices, so that fits that are merely kept hold none of them.
 _latest: weakref.WeakKeyDictionary[Spec, tuple[Mesh, Likelihood]] = weakref.WeakKeyDictionary()
 
 
 def mesh_of(spec: Spec) -> Mesh | None:
     """Where this model's rows go, or None if they stay on the host."""
-    return device_path(spec.mesh, int(np.count_nonzero(spec.observations.weights)) >= MANY_ROWS)
+    least = MANY_ROWS * (10 if spec.family.structure.accelerated else 1)  # it compiles many times
+    return device_path(spec.mesh, int(np.count_nonzero(spec.observations.weights)) >= least)
 
 
 def bucket(count: int) -> int:

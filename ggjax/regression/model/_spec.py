@@ -129,6 +129,8 @@ class Spec:
         weighed_by: The column of `data` that the weights came from, if there is one.
         frailty: Its effects follow the coefficients, wherever a `Predictor` reads them.
         mesh: As `chosen_mesh` gives it. No pickle keeps it.
+        accelerating: In a special case, the terms whose accelerations are held, but move with their
+            hazard ratios.
         whole: The model of which this is a special case, if they have the very same rows.
     """
 
@@ -148,6 +150,7 @@ class Spec:
     frailty: Frailty | None = None
     processes: Processes = field(default_factory=Processes)
     mesh: Any = None
+    accelerating: tuple[str, ...] = ()
     whole: "Spec | None" = field(default=None, init=False, repr=False)
 
     @cached_property

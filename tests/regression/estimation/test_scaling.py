@@ -14,9 +14,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ggjax
+from ggjax.regression import _fit
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.estimation._values import logliks
-from ggjax.regression.model import _blocks, _devices, _placing
+from ggjax.regression.model import _blocks, _devices
 from tests.regression import on_devices
 from tests.regression.counting import counting
 from tests.regression.peers import GBSG
@@ -135,14 +136,13 @@ def test_several_devices():
     assert result["model"] == [2, loglik]
 
 
-@pytest.mark.filterwarnings("ignore:Follow-up is too short")
 @pytest.mark.parametrize("why", ["many rows", "an accelerator"])
 def test_the_device_path_sends_the_rows_once_and_makes_one_call_a_step(why, gbsg, monkeypatch):
-    copies = 100 if why == "many rows" else 99  # they share their code
+    copies = 146 if why == "many rows" else 145  # they share their code
     data = pd.concat([gbsg] * copies, ignore_index=True)
+    monkeypatch.setattr(_fit, "curve_cautions", lambda *_: ())  # that is a prediction
     few = ggjax.fit(GBSG, gbsg, "weibull", cure="~ 1", robust=True)
     if why == "an accelerator":
-        monkeypatch.setattr(_placing, "MANY_ROWS", 10**9)
         monkeypatch.setattr(_devices, "on_accelerator", lambda: True)
     steps, evaluate = [], Surface._summed
     monkeypatch.setattr(Surface, "_summed", lambda s, z: steps.append(z) or evaluate(s, z))
