@@ -49,7 +49,11 @@ def of_the_settings(data):
             found[name].append(float(fit.model.loglik(fit.coefficients)))
     model = ggjax.Model(*asked, mesh=mesh)
     spread = [leaf for leaf in jax.tree.leaves(model) if not leaf.sharding.is_fully_replicated]
+    with jax.set_mesh(mesh):
+        value, slopes = jax.value_and_grad(model.loglik)(fit.coefficients.to_numpy() + 0.1)
+    alone = jax.value_and_grad(fit.model.loglik)(fit.coefficients.to_numpy() + 0.1)
     found["model"] = [len(spread[0].devices()), float(model.pointwise(fit.coefficients).sum())]
+    found["gradients"] = [np.append(*each).tolist() for each in ((value, slopes), alone)]
     return found
 
 

@@ -91,8 +91,7 @@ def stepped_background(base: Law) -> Law:
 
     def step_at(y: Array, person: Array, *arrays: Array) -> tuple[Array, Array]:
         steps = Steps(*lax.stop_gradient(arrays))
-        # Rounding must not leave a birthday in the step before it.
-        place = steps.at(y + 8 * jnp.finfo(y.dtype).eps * (1 + jnp.abs(y)), person)
+        place = steps.at(y, person)
         return steps.rates[place], steps.offsets[place]
 
     def kinks(y: Array, *parameters: Array) -> tuple[Array, Array]:

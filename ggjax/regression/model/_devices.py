@@ -61,9 +61,9 @@ def device_path(mesh: Mesh | None, large: bool = False) -> Mesh | None:
 
 
 @contextlib.contextmanager
-def own_settings() -> Iterator[None]:
+def own_settings(x64: bool = True) -> Iterator[None]:
     """float64, and no mesh but those that the arrays are on; nor any trace of the caller's."""
-    with jax.core.eval_context(), jax.enable_x64(True), jax.set_mesh(None):
+    with jax.core.eval_context(), jax.enable_x64(x64), jax.set_mesh(None):
         yield
 
 
@@ -78,14 +78,14 @@ def for_threads(function: Callable[..., _Result]) -> Callable[..., _Result]:
     return with_settings
 
 
-def along_last_axis(array: Any) -> PartitionSpec:
-    return PartitionSpec(*[None] * (array.ndim - 1), AXIS)
+def along_last_axis(array: Any, axes: Any = AXIS) -> PartitionSpec:
+    return PartitionSpec(*[None] * (array.ndim - 1), axes)
 
 
 def spread(local: np.ndarray, mesh: Mesh) -> jax.Array:
     """Deal out this process's array by its last axis, which must divide among its devices."""
     length = local.shape[-1] // len(mesh.local_devices) * mesh.size
-    sharding = NamedSharding(mesh, along_last_axis(local))
+    sharding = NamedSharding(mesh, along_last_axis(local, mesh.axis_names))
     return jax.make_array_from_process_local_data(sharding, local, (*local.shape[:-1], length))
 
 

@@ -77,7 +77,8 @@ def on_each_device(function: Callable[..., Any], mesh: Mesh, out: Any) -> Callab
     """`function(likelihood, *shared)` of each device's own rows. `out` lays out its results."""
 
     def over_devices(likelihood: Likelihood, *shared: Any) -> Any:
-        whole, kinds = PartitionSpec(), jax.tree.map(along_last_axis, likelihood.kinds)
+        kinds = jax.tree.map(lambda each: along_last_axis(each, mesh.axis_names), likelihood.kinds)
+        whole = PartitionSpec()
         specs = (
             dataclasses.replace(likelihood, constants=whole, kinds=kinds),
             *[whole] * len(shared),

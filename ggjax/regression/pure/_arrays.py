@@ -50,6 +50,7 @@ class People(NamedTuple):
     stratum: Any
     year: Any
     age: Any
+    a_year: Any
 
 
 class Arrays(NamedTuple):
@@ -183,4 +184,4 @@ def _people(table: Any, rows: pd.DataFrame) -> People | None:
     last = grid.years[-1] if grid.has_years else 0.0
     cells = (grid.years[1:] - last) / unit, grid.ages[1:] / unit, grid.rates * unit
     own = cohort.stratum.astype(np.int32), (cohort.year - last) / unit, cohort.age / unit
-    return People(*cells, *own)
+    return People._make([*cells, *own, np.float64(1 / unit)])

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.sharding import PartitionSpec
 from numpyro.distributions import Distribution
 
 from ggjax import distributions
@@ -17,8 +18,10 @@ from ggjax.distributions._foreign import tails_of
 from ggjax.families.building import _defaults
 from ggjax.families.building._background import Steps, steady_background, stepped_background
 from ggjax.regression.model._likelihood import Likelihood, Rows
+from ggjax.regression.model._placing import on_each_device
 from ggjax.regression.model._terms import Predictor
 from ggjax.regression.pure._arrays import Arrays, Form, People
+from ggjax.special._elementary import by_precision
 
 Offsets = Mapping[int, Array]  # by the place of the parameter
 
@@ -43,12 +46,23 @@ def _shifted(predictors: Any, offsets: Offsets, rows: Any) -> tuple[Predictor, .
     )
 
 
-def _likelihood(arrays: Arrays, offsets: Offsets) -> Likelihood:
-    def own(rows: Rows) -> Rows:
-        return rows._replace(predictors=_shifted(rows.predictors, offsets, rows.place))
+def _summed(
+    form: Form, share: Callable[[Likelihood, Array], Array], arrays: Arrays, *unknowns: Any
+) -> Array:
+    """The `share` of all the rows, wherever they are."""
 
+    def own(likelihood: Likelihood, b: Array, offsets: Offsets) -> Array:
+        def moved(rows: Rows) -> Rows:
+            return rows._replace(predictors=_shifted(rows.predictors, offsets, rows.place))
+
+        likelihood = likelihood.changed(moved)
+        value = share(likelihood, b) + _barrier(form, likelihood, b)
+        return value if form.mesh is None else jax.lax.psum(value, form.mesh.axis_names)
+
+    arrays, b, offsets = _prepared(form, arrays, *unknowns)
     assert arrays.observed is not None
-    return arrays.observed.likelihood.changed(own)
+    function = own if form.mesh is None else on_each_device(own, form.mesh, PartitionSpec())
+    return function(arrays.observed.likelihood, b, offsets)
 
 
 def _barrier(form: Form, likelihood: Likelihood, b: Array) -> Any:
@@ -65,20 +79,16 @@ def _barrier(form: Form, likelihood: Likelihood, b: Array) -> Any:
 
 @functools.partial(jax.jit, static_argnums=0)
 def loglik(form: Form, arrays: Arrays, b: Array, offsets: Offsets) -> Array:
-    arrays, b, offsets = _prepared(form, arrays, b, offsets)
-    likelihood = _likelihood(arrays, offsets)
-    return likelihood.total(b) + _barrier(form, likelihood, b)  # type: ignore[no-any-return]
+    return _summed(form, Likelihood.total, arrays, b, offsets)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def pointwise(form: Form, arrays: Arrays, b: Array, offsets: Offsets) -> Array:
-    arrays, b, offsets = _prepared(form, arrays, b, offsets)
-    likelihood, external = _likelihood(arrays, offsets), form.spec.external
-    lines = 0 if external is None else len(external)
-    shares = likelihood.pointwise(b, form.rows + 2 * lines)
+    lines = 0 if form.spec.external is None else len(form.spec.external)
+    share = functools.partial(Likelihood.pointwise, count=form.rows + 2 * lines)
+    shares = _summed(form, share, arrays, b, offsets)
     # A line of counts is two observations: its survivors, and its deaths.
-    shares = jnp.append(shares[: form.rows], shares[form.rows :].reshape(2, lines).sum(axis=0))
-    return shares + _barrier(form, likelihood, b)  # type: ignore[no-any-return]
+    return jnp.append(shares[: form.rows], shares[form.rows :].reshape(2, lines).sum(axis=0))
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -98,7 +108,7 @@ def law_of(form: Form, arrays: Arrays, etas: list[Array], shape: tuple[int, ...]
 
 def _steps(people: People) -> tuple[Array, Array]:
     """When each row next enters a cell of the life table, and the rate that it meets there."""
-    years, ages, rates, stratum, year, age = people
+    years, ages, rates, stratum, year, age, a_year = people
     year, age, now = year[:, None], age[:, None], jnp.zeros((len(age), 2), age.dtype)
     starts = jnp.sort(jnp.hstack([now, years - year, ages - age]).clip(0))
     within = (starts + jnp.append(starts[:, 1:], 2 * starts[:, -1:] + 1, axis=1)) / 2
@@ -106,17 +116,29 @@ def _steps(people: People) -> tuple[Array, Array]:
         jnp.searchsorted(*pair, side="right")
         for pair in ((years, year + within), (ages, age + within))
     )
+    # Rounding must not leave a birthday in the step before it.
+    starts = (starts - by_precision(starts, 1e-11, 3e-5) * a_year).clip(0)
     return starts, rates[stratum[:, None], *cell]
 
 
-def _beside_background(own: Lifetimes, people: People | None, decay: Array) -> Lifetimes:
-    """Discounting is a background too, since time t counts exp(-decay·t)."""
-    law, more = steady_background(own.law), [decay, jnp.zeros_like(decay)]
-    if people is not None:
+class _AllCauses(Lifetimes):
+    """Each row's law beside its life table. The two hazards take their limits apart."""
+
+    def __init__(self, own: Lifetimes, people: People, decay: Array) -> None:
         starts, rates = _steps(people)
-        person = jnp.arange(len(rates), dtype=rates.dtype)[:, None]
-        law, more = stepped_background(own.law), [person, *Steps.of(starts, rates + decay)]
-    return Lifetimes(law, (*own.arguments, *more), own.middle, own.batch_shape)
+        self._own, self._steps = own, Steps.of(starts, rates + decay)
+        self._person = jnp.arange(len(rates), dtype=rates.dtype)[:, None]
+        arguments = *own.arguments, self._person, *self._steps
+        super().__init__(stepped_background(own.law), arguments, own.middle, own.batch_shape)
+
+    def hazard(self, value: Any) -> Array:
+        y = jnp.log(jax.lax.stop_gradient(value))
+        return self._own.hazard(value) + self._steps.rates[self._steps.at(y, self._person)]  # type: ignore[no-any-return]
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return jnp.where(
+            value == jnp.inf, -jnp.inf, jnp.log(self.hazard(value)) + self.log_sf(value)
+        )
 
 
 def _restricted_mean(law: Lifetimes, t: Array, endless: bool) -> Array:
@@ -173,9 +195,14 @@ def predict(
     law: Any = law_of(
         form, arrays, [eta[:, None] if eta.ndim else eta for eta in etas], (form.rows, 1)
     )
-    if asked.all_cause or decay is not None:
-        decay = jnp.asarray(0 if decay is None else decay, b.dtype)
-        law = _beside_background(law, arrays.people if asked.all_cause else None, decay)
+    # Discounting is a background too, since time t counts exp(-decay·t).
+    steady = jnp.asarray(0 if decay is None else decay, b.dtype), jnp.zeros((), b.dtype)
+    if asked.all_cause and arrays.people is not None:
+        law = _AllCauses(law, arrays.people, steady[0])
+    elif decay is not None:
+        law = Lifetimes(
+            steady_background(law.law), (*law.arguments, *steady), law.middle, law.shape()
+        )
     if asked.what == "rmst":
         value = _restricted_mean(law, points, asked.endless)
     elif asked.what == "return_level":

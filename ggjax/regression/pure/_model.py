@@ -75,8 +75,8 @@ class Model:
         frailty: Any = None,
         mesh: jax.sharding.Mesh | None = None,
     ) -> None:
-        wanted, mesh = Wanted.among(locals()), None if mesh is None else chosen_mesh(mesh)
-        if Processes.of(mesh).several:
+        wanted = Wanted.among(locals())
+        if Processes.of(chosen_mesh(mesh)).several:
             raise ValueError("mesh= must hold this process's devices; give each process a Model")
         data, cluster = with_column(as_table(data), "cluster", cluster)
         sandwich = Sandwich(cluster) if robust or cluster is not None else None
@@ -98,9 +98,9 @@ class Model:
         """Sent once, in the precision that is in force, so that float64 may be turned on later."""
         if not self._on_host:
             return self._held
-        setting = jax.dtypes.canonicalize_dtype(float), default_device()
+        setting = jax.dtypes.canonicalize_dtype(float) == np.float64, default_device()
         if (placed := self._placed) is None or placed[0] != setting:
-            with jax.ensure_compile_time_eval():
+            with own_settings(x64=setting[0]):
                 placed = self._placed = setting, _sent(self._held, self._form.mesh)
         return placed[1]
 
@@ -313,7 +313,8 @@ def _sent(arrays: Arrays, mesh: Any) -> Arrays:
             lambda rows: jax.tree.map(lambda a: spread(a, mesh), rows)
         )
         arrays = arrays._replace(observed=observed._replace(likelihood=own))
-    return jax.tree.map(jnp.asarray, arrays)  # type: ignore[no-any-return]
+    # `with_data` of a traced model keeps some of its tracers.
+    return jax.tree.map(lambda each: each if isinstance(each, Array) else jnp.asarray(each), arrays)  # type: ignore[no-any-return]
 
 
 def _has_tracers(value: Any) -> bool:

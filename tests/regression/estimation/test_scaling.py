@@ -134,6 +134,7 @@ def test_several_devices():
     assert result["device"] == [[1], loglik, loglik]
     assert result["mesh"] == [[0, 1], loglik, loglik]
     assert result["model"] == [2, loglik]
+    assert_allclose(*result["gradients"], rtol=1e-11)
 
 
 @pytest.mark.parametrize("why", ["many rows", "an accelerator"])

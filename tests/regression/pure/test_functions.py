@@ -158,6 +158,9 @@ def test_discounted_life_years_of_all_causes(life_table):
     value, slope = jax.jit(lambda b: jax.jvp(years, [b], [np.ones(3)]))(b)
     assert value == pytest.approx(by_quadrature(b), rel=1e-9)
     assert slope == pytest.approx((by_quadrature(b + 1e-4) - by_quadrature(b - 1e-4)) / 2e-4, 1e-6)
+    hazards = row.predict(b, "hazard", times=[0.7, np.inf], all_cause=True)[0]  # from a birthday
+    own = weibull(b, 0.5).pdf(0.7) / weibull(b, 0.5).sf(0.7)
+    assert_allclose(hazards, [own + others.hazard(0.71), others.hazard(140.0)], rtol=1e-12)
     median = row.predict(b, "median", all_cause=True).item()
     assert weibull(b, 0.5).sf(median) * others.sf(median) == pytest.approx(0.5, rel=1e-10)
     with pytest.raises(ValueError, match=r"all_cause=True needs the life table's columns.*'age'"):
