@@ -66,11 +66,13 @@ class Method(NamedTuple):
             coefficients, root, notes = l_moment_estimates(spec)
             state = {"coefficients": coefficients, "root": root, "loglik": float("nan")}
             state |= {"converged": True, "message": "Fitted by L-moments.", "notes": notes}
-            return state | {"errors": "the parametric bootstrap", "method": self.name}
+            state |= {"errors": "the parametric bootstrap", "robust": False}
+            return state | {"method": self.name}
         _refuse_eventless(spec)
         maximum = find_maximum(spec)
-        state = maximum._asdict() | {"errors": "the exact Hessian"}
-        if self.sandwich is not None:
+        robust = self.sandwich is not None
+        state = maximum._asdict() | {"errors": "the exact Hessian", "robust": robust}
+        if robust:
             labels = None if self.cluster is None else spec.data[self.cluster]
             state["root"], state["errors"] = sandwich_root(spec, maximum, labels)
         return state

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ggjax.regression.design import _formulaic
 from ggjax.regression.design._column_type import refuse_unseen
 from ggjax.regression.design._dates import in_days
 from ggjax.regression.design._functions import Factor, unwrapped
@@ -90,7 +91,7 @@ def refuse_stray_text(labels: pd.Series, name: str) -> None:
 
 def spans_intercept(values: Any) -> bool:
     """Whether its columns sum to 1, as a factor's do, and a spline's with its own intercept."""
-    return bool(getattr(getattr(values, "__formulaic_metadata__", values), "spans_intercept", 0))
+    return bool(getattr(values, "spans_intercept", False))
 
 
 def level_codes(factor: Factor, levels: list[Any], name: str, labels: dict[Any, Any]) -> np.ndarray:
@@ -108,28 +109,19 @@ def contrast_matrix(
     if contrasts is None:
         suffixes = [f"[T.{level}]" if reduced else f"[{level}]" for level in levels[reduced:]]
         return Columns(suffixes, np.eye(len(levels))[:, reduced:])
-    from formulaic.transforms import encode_contrasts
-
-    base = getattr(contrasts, "base", None)
-    if isinstance(base, str) or is_number(base):
-        level = with_reference_first(levels, base, name, labels)[0]
-        contrasts = dataclasses.replace(contrasts, base=level)
+    reference = _formulaic.reference_of(contrasts)
+    if isinstance(reference, str) or is_number(reference):
+        level = with_reference_first(levels, reference, name, labels)[0]
+        contrasts = _formulaic.with_reference(contrasts, level)
     try:
-        coded = encode_contrasts(
-            pd.Series(levels), contrasts, levels=levels, reduced_rank=reduced, output="numpy"
-        )
+        return Columns(*_formulaic.coded_levels(contrasts, levels, reduced))
     except (TypeError, ValueError) as failure:
         raise ValueError(f"cannot build {name!r}: {first_line(failure)}") from failure
-    facts = coded.__formulaic_metadata__
-    suffixes = [facts.get_format().format(name="", field=field) for field in facts.column_names]
-    return Columns(suffixes, np.asarray(coded.__wrapped__, float))
 
 
 def number_columns(values: Any, reduced: bool, name: str, index: pd.Index) -> Columns:
-    facts, values = getattr(values, "__formulaic_metadata__", None), unwrapped(values)
     if isinstance(values, np.ndarray) and values.ndim == 2:
-        fields = getattr(facts, "column_names", None) or range(values.shape[1])
-        values = dict(zip(fields, values.T, strict=True))
+        values = dict(enumerate(values.T, getattr(values, "first_column", 0)))
     if not isinstance(values, dict | pd.DataFrame):
         return Columns([""], _numbers(values, name, index)[:, None])
     kept = list(values.items())[reduced:]

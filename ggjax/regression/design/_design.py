@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression.design import _coding
+from ggjax.regression.design._bases import basis_from_state, basis_to_state
 from ggjax.regression.design._coding import Columns
 from ggjax.regression.design._column_type import ColumnType
 from ggjax.regression.design._evaluation import Memory
@@ -60,25 +61,34 @@ class Design:
         """The design as built-in types and NumPy arrays."""
         state = {name: getattr(self, name) for name in _STORED}
         types = {name: asdict(kind) for name, kind in self.memory.types.items()}
-        learnt = {"reductions": self.memory.reductions, "transforms": self.memory.transforms}
-        return dict(to_plain(state | learnt | {"types": types}))
+        bases = {label: basis_to_state(basis) for label, basis in self.memory.bases.items()}
+        learnt = {"types": types, "reductions": self.memory.reductions, "bases": bases}
+        return dict(to_plain(state | learnt))
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Design":
-        """Open a design. One of the first format then needs to `recover`."""
-        state = {"r_syntax": False, "types": {}, "reductions": {}} | from_plain(state)
+        """Open a design. One of an earlier format then needs to `recover`."""
+        state = {"r_syntax": False, "types": {}, "reductions": {}, "bases": {}} | from_plain(state)
         types = {name: ColumnType(**kind) for name, kind in state.pop("types").items()}
-        memory = Memory(types, state.pop("reductions"), state.pop("transforms"))
+        bases = {label: basis_from_state(basis) for label, basis in state.pop("bases").items()}
+        memory = Memory(types, state.pop("reductions"), bases, state.pop("transforms", {}))
         design = cls(**state, memory=memory)
         if not design.r_syntax:
             design._rename_transforms()
         return design
 
     def recover(self, fitted: pd.DataFrame) -> None:
-        """Learn from the fitted rows what the first format left out. Other designs have it all."""
+        """Complete a design of an earlier format, by running its terms on the fitted rows.
+
+        The first format had no types or reductions, and the first three had no bases.
+        """
         if self.columns and not self.memory.types:
             with collected():
                 self._learn_values(Rows(fitted), Processes())
+        elif self.memory.older:
+            for factor in self.terms.factors.values():
+                self.memory.evaluate(factor, Rows(fitted))
+        self.memory.older = {}
 
     @cached_property
     def terms(self) -> Terms:
@@ -126,11 +136,7 @@ class Design:
         rows = Rows(data)
         for name in self.columns:
             refuse_rows(rows.missing(name), rows.index, f"{name!r} is missing")
-        memory = self.memory
-        if not memory.types:  # of the first format, and not recovered
-            memory = Memory(transforms=memory.transforms)
-            memory.learn_types(self.columns_read(data), rows, Processes())
-        values = {key: memory.evaluate(each, rows) for key, each in self.terms.factors.items()}
+        values = {key: self.memory.evaluate(each, rows) for key, each in self.terms.factors.items()}
         for key in self.levels:
             factor = values[key] if isinstance(values[key], Factor) else Factor(values[key])
             values[key] = _coding.as_factor(factor, key, rows.index)
@@ -235,7 +241,7 @@ class Design:
         def identifier(quoted: re.Match[str]) -> str:
             return "_" * quoted[1][:1].isdigit() + re.sub(r"\W", "_", quoted[1])
 
-        states = self.memory.transforms
+        states = self.memory.older
         for factor in self.terms.factors.values():
             for label in (factor.part(n).label for n in factor.nodes if isinstance(n, ast.Call)):
                 if (old := re.sub(r"`([^`]*)`", identifier, label)) in states:

@@ -13,15 +13,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ggjax.regression.design._bases import Basis
 from ggjax.regression.design._column_type import ColumnType
 from ggjax.regression.design._dates import as_dates, holds_dates, kind_of
 from ggjax.regression.design._expression import Expression
-from ggjax.regression.design._functions import FACTORS, STATEFUL, look_up, unwrapped
+from ggjax.regression.design._functions import FACTORS, look_up, unwrapped
 from ggjax.regression.design._messages import collected, first_line, warn
 from ggjax.regression.design._operators import Operators, compare_cells
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._rewriting import compiled, function_key, is_row_wise
 from ggjax.regression.design._rows import Rows
+from ggjax.regression.design._transforms import (
+    TRANSFORMS,
+    arguments_of,
+    basis_from_format_3,
+    columns_of,
+)
 
 # Any one value that comes of a column is a reduction. These functions may give several.
 _SUMMARIES = {"mean", "median", "min", "max", "std", "var", "sum", "count", "size", "mode"}
@@ -32,11 +39,18 @@ _ARRAYS = (np.ndarray, pd.Series, pd.api.extensions.ExtensionArray, list)
 
 @dataclass
 class Memory:
-    """What expressions have learnt from the fitted rows. `reductions` are by expression."""
+    """What expressions have learnt from the fitted rows.
+
+    Attributes:
+        reductions: By expression, and then by the code that reduces.
+        bases: By the code that calls the transform.
+        older: What format 3 kept in place of `bases`, to be converted when each is first called.
+    """
 
     types: dict[str, ColumnType] = field(default_factory=dict)
     reductions: dict[str, dict[str, Any]] = field(default_factory=dict)
-    transforms: dict[str, Any] = field(default_factory=dict)
+    bases: dict[str, Basis] = field(default_factory=dict)
+    older: dict[str, Any] = field(default_factory=dict)
     keep_integers: bool = False
     count_truths: bool = True
 
@@ -75,7 +89,7 @@ class Memory:
         return values, not (forgot and self._holds_in_parts(expression, rows, values))
 
     def _learn_together(self, expression: Expression, rows: Rows, processes: Processes) -> Any:
-        if not STATEFUL.intersection(expression.calls):
+        if TRANSFORMS.keys().isdisjoint(expression.calls):
             values, reads_others = self._learn_alone(expression, rows)
             reduces = bool(self.reductions.pop(expression.label, None))
             if not any(processes.gather(reads_others or reduces)):
@@ -130,7 +144,7 @@ class Memory:
             "invert": lambda values: operators.negate(values) if _is_flag(values) else ~values,
             "minus": lambda values: -(values * 1) if kind_of(values) == "b" else -values,
             "dated": lambda values: as_dates(values) if holds_dates(values) else values,
-            "state": lambda label: self.transforms.setdefault(label, {}),
+            "transform": lambda label, name: functools.partial(self._transform, label, name),
             "remembered": functools.partial(self._remembered, expression, len(rows), learning),
         }
         scope |= {f"_hook_{name}": hook for name, hook in hooks.items()}
@@ -141,6 +155,21 @@ class Memory:
             raise ValueError(
                 f"cannot evaluate {expression.text!r}: {first_line(failure)}"
             ) from failure
+
+    def _transform(self, label: str, name: str, /, *arguments: Any, **options: Any) -> Any:
+        given = arguments_of(name, *arguments, **options)
+
+        def columns(key: str, x: Any, older: Any) -> Any:
+            if isinstance(x, dict):  # each column of a spline, say, has a basis of its own
+                return {k: columns(f"{key}[{k}]", x[k], older.get(k, {})) for k in x}
+            if key not in self.bases:
+                own = given | {"x": x}
+                self.bases[key] = (
+                    basis_from_format_3(older, own) if older else TRANSFORMS[name](**own)
+                )
+            return columns_of(self.bases[key], x)
+
+        return columns(label, given["x"], self.older.get(label, {}))
 
     def _remembered(
         self,

@@ -1,4 +1,4 @@
-"""The functions and constants that a formula may use. formulaic's are imported when first used."""
+"""The functions and constants that a formula may use."""
 
 import builtins
 import re
@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression.design._dates import DAY, as_dates, in_days, refuse_unordered
+from ggjax.regression.design._formulaic import CONTRASTS, contrasts_named
 from ggjax.regression.design._levels import distinct, number, positions
 from ggjax.regression.design._messages import listed, slip_for, unknown
 from ggjax.regression.design._table import as_numbers, is_text
+from ggjax.regression.design._transforms import TRANSFORMS
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Factor:
 
 
 def unwrapped(values: Any) -> Any:
-    return values.values if isinstance(values, Factor) else getattr(values, "__wrapped__", values)
+    return values.values if isinstance(values, Factor) else values
 
 
 def _factor(
@@ -108,15 +110,10 @@ def _difftime(stop: Any, start: Any, units: str = "days") -> Any:
     return duration / pd.Timedelta(1, unit[units])
 
 
-def _natural_spline(x: Any, df: int = 3, knots: Any = None, *, _state: dict[str, Any]) -> Any:
-    """The space of R's `ns`: `df` columns beside the intercept, with knots at quantiles."""
-    if df < 2:
-        raise ValueError("df must be at least 2; with 1 the term is a straight line")
-    x = np.asarray(x, float)
-    if "inner" not in _state:
-        inner = np.quantile(x, np.linspace(0, 1, df + 1)[1:-1]) if knots is None else knots
-        _state["inner"] = np.ravel(inner).tolist()
-    return look_up("cr")(x, knots=_state["inner"], constraints="center", _state=_state)
+def _lag(data: Any, offset: int = 1) -> Any:
+    if isinstance(data, pd.Series):
+        return data.shift(offset)
+    return pd.DataFrame(data).shift(offset).to_numpy(float).reshape(data.shape)
 
 
 class _Pandas:
@@ -155,12 +152,10 @@ ROW_WISE: dict[str, Any] = {
     "difftime": _difftime,
 }
 
-# These keep what they learn from the fitted rows in their `_state`.
-STATEFUL = frozenset({"ns", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly"})
-
 _OWN: dict[str, Any] = {
     **ROW_WISE,
-    "ns": _natural_spline,
+    **TRANSFORMS,
+    "lag": _lag,
     "as_numeric": _as_numeric,
     "as_integer": lambda values: np.trunc(_as_numeric(values)),
     "cut": _cut,
@@ -176,7 +171,6 @@ _OWN: dict[str, Any] = {
     **{"TRUE": True, "FALSE": False, "T": True, "F": False},
     **{"NA": np.nan, "Inf": np.inf, "pi": np.pi},
 }
-_FORMULAIC = STATEFUL | {"lag", "contr", "Treatment", "Sum", "Poly", "Helmert", "Diff"}
 
 # R writes these as terms. flexsurv writes a parameter's covariates inside its name.
 _OPTIONS = {
@@ -204,20 +198,20 @@ _OPTIONS = {
 
 
 def look_up(name: str, r_syntax: bool = True) -> Any:
-    if name in _OWN and (r_syntax or name != "exp10"):
+    if name == "exp10" and not r_syntax:  # as the first format's fits had it
+        return lambda x: np.power(x, 10)
+    if name in _OWN:
         return _OWN[name]
-    if name in _FORMULAIC or name == "exp10":  # stored fits used formulaic's, which is x**10
-        from formulaic.transforms import TRANSFORMS
-
-        return TRANSFORMS[name]
+    if name in CONTRASTS:
+        return contrasts_named(name)
     if hasattr(builtins, name):
         return getattr(builtins, name)
     written = name.replace("_", ".")
     for pattern, option in _OPTIONS.items():
         if re.fullmatch(pattern, name):
             raise ValueError(f"{written}() is not a term here; use {option.replace('NAME', name)}")
-    known = [each for each, value in _OWN.items() if callable(value)] + sorted(_FORMULAIC)
-    known = [each.replace("_", ".") for each in dict.fromkeys(known)]
+    known = [each for each, value in _OWN.items() if callable(value)] + sorted(CONTRASTS)
+    known = [each.replace("_", ".") for each in known]
     in_numpy = isinstance(vars(np).get(name), np.ufunc)
     raise unknown(
         "function", written, known, f"np.{name}" if in_numpy else slip_for(written, known)

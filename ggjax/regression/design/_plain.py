@@ -26,7 +26,7 @@ def to_plain(value: Any) -> Any:
             return {_TAG: "Series", "parts": to_plain([value.tolist(), value.index.tolist()])}
         case pd.api.extensions.ExtensionArray():
             return {_TAG: "array", "parts": to_plain([value.tolist()])}
-    return value.copy() if isinstance(value, np.ndarray) else value
+    return np.array(value) if isinstance(value, np.ndarray) else value
 
 
 def from_plain(value: Any) -> Any:

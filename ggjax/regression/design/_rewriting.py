@@ -8,7 +8,8 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from ggjax.regression.design._expression import Expression, joined
-from ggjax.regression.design._functions import ROW_WISE, STATEFUL
+from ggjax.regression.design._functions import ROW_WISE
+from ggjax.regression.design._transforms import TRANSFORMS
 
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le"}
 _COMPARISONS |= {ast.Gt: "gt", ast.GtE: "ge"}
@@ -30,7 +31,7 @@ def compiled(expression: Expression) -> CodeType:
 
 @functools.lru_cache(512)
 def is_row_wise(expression: Expression) -> bool:
-    """Whether it plainly cannot read other rows, once its transforms have their state."""
+    """Whether it plainly cannot read other rows, once its transforms have their bases."""
     trusted = {n.func for n in expression.nodes if isinstance(n, ast.Call) and _is_trusted(n.func)}
     for node in expression.nodes:
         if isinstance(node, ast.Call) and node.func not in trusted:
@@ -46,7 +47,7 @@ def is_row_wise(expression: Expression) -> bool:
 
 def _is_trusted(function: ast.expr) -> bool:
     if isinstance(function, ast.Name):
-        return function.id in ROW_WISE or function.id in STATEFUL
+        return function.id in ROW_WISE or function.id in TRANSFORMS
     ufunc = getattr(np, function.attr, None) if _is_of_numpy(function) else None
     return isinstance(ufunc, np.ufunc) and ufunc.signature is None
 
@@ -94,8 +95,8 @@ class _Hooked(ast.NodeTransformer):
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if isinstance(function, ast.Name) and function.id in self._expression.calls:
             node.func = ast.Name(function_key(function.id), ast.Load())
-            if function.id in STATEFUL:
-                node.keywords.append(ast.keyword("_state", _hook("state", label)))
+            if function.id in TRANSFORMS:
+                node.func = _hook("transform", label, function.id)
             elif function.id in ("as_numeric", "as_integer"):
                 node.args = [_hook("numbered", argument) for argument in node.args]
             return node

@@ -8,10 +8,9 @@ import ast
 import functools
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import pandas as pd
-
+from ggjax.regression.design import _formulaic
 from ggjax.regression.design._expression import QUOTED, Expression
 from ggjax.regression.design._messages import first_line
 from ggjax.regression.design._slips import Slip, find_slips
@@ -146,13 +145,9 @@ def _sum(tokens: list[str], dot: list[str]) -> list[tuple[str, ...]]:
 
 
 def _expanded(skeleton: str, right: str, slips: list[Slip]) -> list[tuple[str, ...]]:
-    from formulaic import Formula
-    from formulaic.errors import FormulaicError
-    from formulaic.formula import SimpleFormula
-
     try:
-        formula = Formula(skeleton)
-    except (FormulaicError, SyntaxError, ValueError, TypeError, StopIteration) as failure:
+        terms = _formulaic.expanded(skeleton)
+    except ValueError as failure:
         if ": :" in skeleton:
             cause = "leave out the name of R's package, and the '::' after it"
         elif slips:
@@ -162,23 +157,14 @@ def _expanded(skeleton: str, right: str, slips: list[Slip]) -> list[tuple[str, .
         else:
             cause = re.sub(r"`v\d+`", "a term", first_line(failure))
         raise ValueError(f"cannot read {right!r} in the formula: {cause}") from None
-    if not isinstance(formula, SimpleFormula):
+    if terms is None:
         raise ValueError(f"cannot read {right!r} in the formula: it has an extra '~' or a '|'")
-    return [tuple(f.expr for f in term.factors if f.expr.startswith("v")) for term in formula]
+    return [tuple(factor for factor in term if factor.startswith("v")) for term in terms]
 
 
 @functools.lru_cache(128)
 def _full_rank_blocks(skeleton: str, kinds: tuple[tuple[str, bool], ...]) -> list[Block]:
-    """formulaic's choice of the levels to leave out, which two made-up rows are enough for."""
-    from formulaic import model_matrix
-
-    rows = pd.DataFrame({s: pd.Categorical([0, 1]) if spans else [0.0, 1.0] for s, spans in kinds})
-    built: Any = model_matrix(skeleton, rows, context={}, output="numpy")
-    return [
-        Block(tuple((each.factor.expr, each.reduced) for each in scoped.factors), scoped.scale)
-        for term in built.model_spec.structure
-        for scoped in term.scoped_terms
-    ]
+    return [Block(*each) for each in _formulaic.full_rank_products(skeleton, dict(kinds))]
 
 
 def _keys(factors: dict[str, Expression]) -> dict[str, str]:

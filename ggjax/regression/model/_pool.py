@@ -10,16 +10,21 @@ import pandas as pd
 from ggjax.regression.design._design import Design, Matrix
 from ggjax.regression.design._expression import Expression
 from ggjax.regression.design._formula import quote_dotted, split
-from ggjax.regression.design._functions import STATEFUL
 from ggjax.regression.design._grouping import Grouped, Runs
 from ggjax.regression.design._messages import collected, warn
 from ggjax.regression.design._response import Response, ResponseFormula
 from ggjax.regression.design._rewriting import is_row_wise
 from ggjax.regression.design._table import with_column
+from ggjax.regression.design._transforms import TRANSFORMS
 from ggjax.regression.model._build import Wanted, build_spec
 from ggjax.regression.model._exceedances import Exceedances, Sandwich, from_per_year
 from ggjax.regression.model._spec import Counts, Spec
-from ggjax.regression.model._storage import spec_from_format_2, spec_from_state, spec_to_state
+from ggjax.regression.model._storage import (
+    spec_from_format_2,
+    spec_from_format_3,
+    spec_from_state,
+    spec_to_state,
+)
 
 # A batch holds each group's Hessian in full, and factors with more levels seldom have them all.
 MAX_COEFFICIENTS = 24
@@ -84,6 +89,11 @@ def pool_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
     return {**state, "model": spec, "exceedances": exceedances}
 
 
+def pool_from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
+    """The second held one of the third."""
+    return {**state, "model": spec_from_format_3(state["model"])}
+
+
 def can_pool(example: Spec, table: pd.DataFrame) -> bool:
     """Whether this model of one group means the same for any other with the same levels."""
     family = example.family
@@ -101,7 +111,7 @@ def can_pool(example: Spec, table: pd.DataFrame) -> bool:
 def _reads_one_row(expression: Expression) -> bool:
     if expression.name is not None:
         return True
-    return is_row_wise(expression) and STATEFUL.isdisjoint(expression.calls)
+    return is_row_wise(expression) and TRANSFORMS.keys().isdisjoint(expression.calls)
 
 
 def _most_levels(design: Design, table: pd.DataFrame) -> float:

@@ -1,13 +1,17 @@
 """A model as built-in types and NumPy arrays, which outlive any library's classes."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ggjax.regression.design._design import Design
+from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._processes import Processes
-from ggjax.regression.design._response import Response
-from ggjax.regression.design._table import table_from_state, table_to_state
+from ggjax.regression.design._response import Response, ResponseFormula
+from ggjax.regression.design._table import as_numbers, folded, table_from_state, table_to_state
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._exceedances import Exceedances, from_per_year
 from ggjax.regression.model._families import declared
@@ -31,6 +35,7 @@ def spec_to_state(spec: Spec) -> dict[str, Any]:
         "data": table_to_state(spec.data),
         "response": spec.response._asdict(),
         "weights": spec.weights,
+        "weighed_by": spec.weighed_by,
         "counts": spec.counts._asdict(),
         "fixed": spec.fixed,
         "time_unit": spec.time_unit,
@@ -66,6 +71,7 @@ def spec_from_state(state: Mapping[str, Any]) -> Spec:
         background,
         state["external"] and table_from_state(state["external"]),
         state["exceedances"] and Exceedances(**state["exceedances"]),
+        weighed_by=state["weighed_by"],
     )
 
 
@@ -93,3 +99,22 @@ def spec_from_format_1(state: Mapping[str, Any]) -> dict[str, Any]:
 def spec_from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
     """Format 2 knew the rate of peaks only as a share of the observations in a year."""
     return {**state, "exceedances": from_per_year(state["exceedances"])}
+
+
+def spec_from_format_3(state: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 3 kept the column of the weights without saying which it was.
+
+    Its transforms become bases as each design `recover`s.
+    """
+    if (state["weights"] == 1).all():
+        return {**state, "weighed_by": None}
+    data, equal = table_from_state(state["data"]), []
+    for name in data.columns:
+        with contextlib.suppress(ValueError):  # it holds no numbers
+            if np.array_equal(as_numbers(data[name], name), state["weights"]):
+                equal.append(name)
+    if len(equal) > 1:
+        read = ResponseFormula.parse(quote_dotted(split(state["formula"])[0], data)).columns(data)
+        read = [*read, *(name for design in state["designs"] for name in design["columns"])]
+        equal.sort(key=lambda name: folded(name) in map(folded, read))
+    return {**state, "weighed_by": next(iter(equal), None)}

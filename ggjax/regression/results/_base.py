@@ -14,6 +14,7 @@ from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._storage import (
     spec_from_format_1,
     spec_from_format_2,
+    spec_from_format_3,
     spec_from_state,
     spec_to_state,
 )
@@ -25,7 +26,7 @@ from ggjax.regression.results import _printing
 from ggjax.regression.results._kaplan_meier import product_limit_table
 from ggjax.regression.results._predicting import Predicting
 
-_FORMAT = 3
+_FORMAT = 4
 
 
 class FittedModel(Predicting):
@@ -64,6 +65,9 @@ class FittedModel(Predicting):
         """Take back what `_state` gave."""
 
     def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
+        return state
+
+    def _from_format_3(self, state: dict[str, Any]) -> dict[str, Any]:
         return state
 
     def _at_estimate(self) -> Draws:
@@ -234,5 +238,7 @@ class FittedModel(Predicting):
             spec, fit = spec_from_format_1(spec), self._from_format_1(fit)
         if state["format"] <= 2:
             spec = spec_from_format_2(spec)
+        if state["format"] <= 3:
+            spec, fit = spec_from_format_3(spec), self._from_format_3(fit)
         self._spec = spec_from_state(spec)
         self._restore(fit)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.estimation.batch._search import Maxima
-from ggjax.regression.model._pool import Pool, pool_from_format_1
+from ggjax.regression.model._pool import Pool, pool_from_format_1, pool_from_format_2
 from ggjax.regression.results._fit import Fit
 
-FORMAT = 2  # of a stored `Fits`
+FORMAT = 3  # of a stored `Fits`
 
 
 @dataclass(eq=False)
@@ -22,6 +22,7 @@ class Results:
     Attributes:
         pooled: Whether a group's estimates are in the arrays, which have a line for each member.
         apart: The fits of the others.
+        robust: Whether the covariances are sandwiches.
     """
 
     pool: Pool | None
@@ -35,6 +36,7 @@ class Results:
     roots: np.ndarray
     errors: list[str]
     apart: dict[int, Fit]
+    robust: bool = False
 
     @classmethod
     def empty(cls, count: int, pool: Pool | None) -> "Results":
@@ -71,6 +73,7 @@ class Results:
         self.converged[groups] = self.pooled[groups] = True
         self.coefficients[regular] = maxima.coefficients[regular]
         self.roots[regular], self.errors = maxima.roots[regular], maxima.errors
+        self.robust = _names_a_sandwich(maxima.errors)
         self.notes |= {int(pool.members[member]): own for member, own in maxima.notes.items()}
 
     def add(self, group: int, fit: Fit | str) -> None:
@@ -81,6 +84,7 @@ class Results:
         state, member = fit._state(), self.member_of[group]
         self.n[group], self.loglik[group] = fit.n, state["loglik"]
         self.converged[group], self.message[group] = fit.converged, fit.message
+        self.robust = state["robust"]
         if fit.notes:
             self.notes[group] = fit.notes
         if self.pool and member >= 0 and _coding(fit._spec) == _coding(self.pool.spec):
@@ -102,6 +106,7 @@ class Results:
             "coefficients": self.coefficients[member].copy(),
             "root": self.roots[member].copy(),
             "errors": self.errors[member],
+            "robust": self.robust,
             "loglik": self.loglik[group],
             "converged": bool(self.converged[group]),
             "message": self.message[group],
@@ -116,10 +121,18 @@ class Results:
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Results":
         fields = dict(state)
-        pool = fields.pop("pool")
-        if fields.pop("format", 1) == 1:  # which did not repeat its number here
+        pool, number = fields.pop("pool"), fields.pop("format", 1)  # 1 did not repeat it here
+        if number == 1:
             pool = pool and pool_from_format_1(pool)
+        if number <= 2:
+            pool = pool and pool_from_format_2(pool)
+            of_others = [fit._errors for fit in fields["apart"].values()]
+            fields["robust"] = _names_a_sandwich([*fields["errors"], *of_others])
         return cls(pool and Pool.from_state(pool), **fields)
+
+
+def _names_a_sandwich(errors: list[str]) -> bool:
+    return any("sandwich" in text for text in errors)
 
 
 def _coding(spec: Any) -> list[Any]:

@@ -133,12 +133,11 @@ class Fit(FittedModel):
     @functools.cached_property
     def _without_sandwich(self) -> "Fit":
         """For the profiles that rest on the likelihood alone, and so never read the covariance."""
-        return Fit(self._spec, self._state() | {"errors": "the exact Hessian"})
+        return Fit(self._spec, self._state() | {"robust": False})
 
     @functools.cached_property
     def _uncertainty(self) -> Uncertainty:
-        robust = "sandwich" in self._errors
-        return Uncertainty(self._spec, self._coefficients, self._root, robust, self.converged)
+        return Uncertainty(self._spec, self._coefficients, self._root, self._robust, self.converged)
 
     def _profile(self, level: float) -> Profile:
         check_level(level)
@@ -219,6 +218,7 @@ class Fit(FittedModel):
             "loglik": self._loglik,
             "root": self._root,
             "errors": self._errors,
+            "robust": self._robust,
         }
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -226,6 +226,10 @@ class Fit(FittedModel):
         self._errors, self._loglik = state["errors"], float(state["loglik"])
         self.converged, self.message = state["converged"], state["message"]
         self.notes, self.method = state["notes"], state.get("method", "mle")
+        self._robust: bool = state["robust"]
+
+    def _from_format_3(self, state: dict[str, Any]) -> dict[str, Any]:
+        return state | {"robust": "sandwich" in state["errors"]}
 
 
 def wald_figures(
