@@ -124,6 +124,39 @@ def test_pickles_of_the_third_format_still_open():
         pd.testing.assert_frame_equal(*(fit.predict(None, **asked) for fit in (old, fresh)))
 
 
+def models_with_bases():
+    """Between them, every transform, both kinds of errors, and weights given in both ways."""
+    rows = ggjax.datasets.load("gbsg")[::8].eval("copies = grade")
+    rows = rows.assign(day=pd.to_datetime(rows.index, unit="D").as_unit("s"))
+    splines = "bs(age, df=3, degree=2, extrapolation='clip') + ns(day, 2) + center(ns(size, 2))"
+    splines += " + cc(nodes, df=3, constraints='center') + cr(pgr, df=2, constraints=[1, 1, 2])"
+    others = "poly(age, 3) + poly(size, 2, raw=True) + scale(grade) + standardize(pgr, False)"
+    others += " + poly(day, 2)"
+    options = [
+        (splines, {"weights": rows.grade / 2}),
+        (others, {"weights": "copies", "robust": True}),
+        ("bs(age, knots=[50], include_intercept=True, extrapolation='extend')", {}),
+    ]
+    return [
+        ggjax.fit(f"Surv(rfstime, status) ~ {right}", rows, "weibull", **own)
+        for right, own in options
+    ]
+
+
+@pytest.mark.parametrize("name", ["format_3_transforms", "format_4"])
+def test_stored_transforms_predict_as_they_did(name, gbsg):
+    # Never make these files again. Beside each fit is the `mu` that it then gave for these rows.
+    stored = pickle.loads((Path(__file__).parent / f"{name}.pickle").read_bytes())
+    rows = gbsg[1::8].assign(day=pd.to_datetime(gbsg.index[1::8], unit="D").as_unit("ms"))
+    for (old, mu), fresh in zip(stored, models_with_bases(), strict=True):
+        again = pickle.loads(pickle.dumps(old))
+        np.testing.assert_allclose(again.parameters(rows).mu, mu, rtol=1e-12)
+        assert str(again) == str(fresh)
+        pd.testing.assert_frame_equal(again.coefficient_draws(5), fresh.coefficient_draws(5))
+    assert [fit._spec.weighed_by for fit, _ in stored] == ["(weights)", "copies", None]
+    assert [fit._robust for fit, _ in stored] == [False, True, False]
+
+
 def test_a_later_format_is_refused(weibull_fit):
     with pytest.raises(ValueError, match="later ggjax"):
         ggjax.Fit.__new__(ggjax.Fit).__setstate__(weibull_fit.__getstate__() | {"format": 99})

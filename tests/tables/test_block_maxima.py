@@ -69,8 +69,10 @@ def test_several_gauges_are_kept_apart():
 def test_dates_as_text_or_as_eight_digits():
     expected = block_maxima(DAILY, "flow", "date")
     for dates in (DAILY.date.dt.strftime("%d.%m.%Y"), DAILY.date.dt.strftime("%Y%m%d").astype(int)):
-        table = {"date": dates.to_numpy(), "flow": DAILY.flow}
-        pd.testing.assert_frame_equal(block_maxima(table, "flow", "date"), expected)
+        found = block_maxima({"date": dates.to_numpy(), "flow": DAILY.flow}, "flow", "date")
+        # Before pandas 3, dates from a range and from text have different resolutions.
+        pd.testing.assert_frame_equal(found.astype({"date": DAILY.date.dtype}), expected)
+        assert found.date.dtype.kind == "M"
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,8 @@ def test_an_r_data_frame(compression, tmp_path):
         index=pd.RangeIndex(1, 4),
     )
     rdata.write_rds(path := tmp_path / "a.rds", table, compression=compression)
-    expected = table.astype({"n": float, "city": "str"}).reset_index(drop=True)
+    expected = table.astype({"n": float}).reset_index(drop=True)
+    expected["city"] = ["Zürich", np.nan, "Bern"]  # in the type that this pandas gives to text
     pd.testing.assert_frame_equal(read_table(path), expected)
 
 

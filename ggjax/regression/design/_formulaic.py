@@ -70,6 +70,9 @@ def coded_levels(contrasts: Any, levels: list[Any], reduced: bool) -> tuple[list
     """The suffix of each column's name, and the columns with a row for each level."""
     from formulaic.transforms import encode_contrasts
 
+    if isinstance(contrasts, list | tuple | np.ndarray) and np.ndim(contrasts) != 2:
+        raise ValueError("contrasts given as numbers must be a matrix with a row for each level")
+    contrasts = contrasts() if callable(contrasts) else contrasts
     coded = encode_contrasts(
         pd.Series(levels), contrasts, levels=levels, reduced_rank=reduced, output="numpy"
     )

@@ -24,6 +24,7 @@ def test_a_pickle_is_plain_data_and_loses_nothing(factory):
     assert (repr(restored), str(restored["plain 05"])) == (repr(fits), str(fits["plain 05"]))
     pd.testing.assert_frame_equal(restored.summary(), fits.summary())
     pd.testing.assert_series_equal(restored.message, fits.message)
+    assert restored["plain 05"]._spec.weighed_by == "w"
     with caught():
         before, after = (each.predict(None, "median", draws=9) for each in (fits, restored))
     pd.testing.assert_frame_equal(before, after)
@@ -42,6 +43,7 @@ def test_format_1_still_opens():
         (1, "a"): True,
         (1, "b"): True,
     }
+    assert not fits[1, "a"]._robust
     with caught():
         medians = fits.predict({"grade": [2]}, "median", interval="delta").set_index(
             ["older", "arm"]
@@ -66,8 +68,28 @@ def test_format_2_still_opens():
     with Path(__file__).with_name("format_2.pickle").open("rb") as file:
         stored, fresh = Watchful(file).load(), fits_of_format_2()
     assert [stored[kept].exceedances["years"] for kept in stored] == [10, 20]
+    assert stored[10]._robust
     tables = (fits.predict(None, "return_level", periods=10) for fits in (stored, fresh))
     pd.testing.assert_frame_equal(*tables)
+
+
+def fits_of_format_3():
+    """The first are pooled. Each group of the second has knots of its own."""
+    rows = ggjax.datasets.load("gbsg")[::6]
+    return [
+        ggjax.fit_many(f"Surv(rfstime, status) ~ {right}", rows, "hormon", "weibull", **options)
+        for right, options in [("age", {"weights": "grade", "robust": True}), ("ns(age, 2)", {})]
+    ]
+
+
+def test_format_3_still_opens():
+    """Never make this file again."""
+    with Path(__file__).with_name("format_3.pickle").open("rb") as file:
+        stored = Watchful(file).load()
+    for pair in zip(stored, fits_of_format_3(), strict=True):
+        pd.testing.assert_frame_equal(*(f.predict({"age": 50}, "median", draws=9) for f in pair))
+    assert [fits[1]._spec.weighed_by for fits in stored] == ["grade", None]
+    assert [fits[1]._robust for fits in stored] == [True, False]
 
 
 def test_a_later_format_is_refused(factory):
