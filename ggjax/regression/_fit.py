@@ -5,9 +5,9 @@ from typing import Any
 
 import jax
 
-from ggjax.regression._method import Method
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._table import as_table, with_column
+from ggjax.regression.estimation._method import Method
 from ggjax.regression.model._build import Wanted
 from ggjax.regression.model._devices import chosen_mesh
 from ggjax.regression.model._spec import Spec

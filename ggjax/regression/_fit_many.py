@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression._fit import fit_spec
-from ggjax.regression._method import Method
 from ggjax.regression.design._formula import columns_named, has_dot, quote_dotted, split
 from ggjax.regression.design._grouping import Grouped, group_named, places_among
 from ggjax.regression.design._messages import collected, listed, warn
@@ -19,6 +18,7 @@ from ggjax.regression.design._response import ResponseFormula
 from ggjax.regression.design._rows import Rows
 from ggjax.regression.design._series import SeriesCaution
 from ggjax.regression.design._table import as_table, header, with_column
+from ggjax.regression.estimation._method import Method
 from ggjax.regression.estimation.batch._search import can_batch, find_maxima
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._build import TABLE_WORK, Wanted

@@ -39,6 +39,12 @@ def _in_a_line(devices: Any) -> Mesh:
     return Mesh(np.ravel(devices), (AXIS,))
 
 
+def _ambient_mesh() -> Mesh | None:
+    with contextlib.suppress(ValueError):  # inside a transformation, JAX will not say
+        return None if (mesh := jax.sharding.get_mesh()).empty else mesh
+    return None
+
+
 def chosen_mesh(mesh: Any) -> Mesh | None:
     """The devices of a `mesh=` argument, or else of `jax.set_mesh`, along the one axis `AXIS`.
 
@@ -46,8 +52,7 @@ def chosen_mesh(mesh: Any) -> Mesh | None:
     `own_settings` hides the mesh that is set.
     """
     if mesh is None:
-        ambient = jax.sharding.get_mesh()
-        return None if ambient.empty else _in_a_line(ambient.local_devices)
+        return None if (ambient := _ambient_mesh()) is None else _in_a_line(ambient.local_devices)
     if not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a jax.sharding.Mesh, not {type(mesh).__name__}")
     return _in_a_line(mesh.devices)
@@ -61,9 +66,11 @@ def device_path(mesh: Mesh | None, large: bool = False) -> Mesh | None:
 
 
 @contextlib.contextmanager
-def own_settings(x64: bool = True) -> Iterator[None]:
+def own_settings() -> Iterator[None]:
     """float64, and no mesh but those that the arrays are on; nor any trace of the caller's."""
-    with jax.core.eval_context(), jax.enable_x64(x64), jax.set_mesh(None):
+    with jax.core.eval_context(), jax.enable_x64(True), contextlib.ExitStack() as stack:
+        if _ambient_mesh() is not None:
+            stack.enter_context(jax.set_mesh(None))
         yield
 
 

@@ -116,7 +116,7 @@ def halves_of(spec: Spec, start: np.ndarray, priors: Priors, mesh: Any) -> tuple
     )
     state = {key: each for key, each in spec_to_state(bare).items() if key not in _OF_THE_ROWS}
     coding = None if witness is None else witness.attrs["event"]
-    digest = hashlib.sha256(pickle.dumps((state, spec.frailty, spec.weighed_by, coding))).digest()
+    digest = hashlib.sha256(pickle.dumps((state, spec.frailty, coding))).digest()
     identity = spec.family.law, spec.family.title, digest
     centred = tuple(map(priors.is_centred, range(len(start))))
     form = Form(bare, witness, identity, centred, gains_from_falling(spec), mesh)

@@ -10,16 +10,17 @@ import numpy as np
 import numpyro
 import pandas as pd
 from jax import Array
+from jax.sharding import get_abstract_mesh
 from numpyro.distributions import Distribution
 
 from ggjax.regression.bayes._priors import Priors, make_priors
 from ggjax.regression.design._messages import counted, listed
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._table import as_table, with_column
+from ggjax.regression.estimation._method import Method
 from ggjax.regression.model._build import TABLE_WORK, Wanted, build_spec
 from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._devices import chosen_mesh, default_device, own_settings, spread
-from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._request import (
     POINTS,
@@ -46,7 +47,7 @@ class Model:
 
     Args:
         formula: As in `fit`, and so are the arguments not listed here.
-        robust: It changes no likelihood, and nor does `cluster`, but for the rows that lack one.
+        robust: With `cluster` and `method`, it says how to estimate, and changes no likelihood.
         priors: As in `fit_bayes`, for `numpyro`.
         frailty: As in `fit_bayes`. `b` then ends in the groups' effects.
         mesh: Spread the likelihood's rows over these devices, which belong to this process.
@@ -71,6 +72,7 @@ class Model:
         external: Any = None,
         robust: bool = False,
         cluster: Any = None,
+        method: str = "mle",
         priors: Mapping[str, Any] | None = None,
         frailty: Any = None,
         mesh: jax.sharding.Mesh | None = None,
@@ -79,9 +81,9 @@ class Model:
         if Processes.of(chosen_mesh(mesh)).several:
             raise ValueError("mesh= must hold this process's devices; give each process a Model")
         data, cluster = with_column(as_table(data), "cluster", cluster)
-        sandwich = Sandwich(cluster) if robust or cluster is not None else None
-        columns = [] if cluster is None else [cluster]
-        spec = build_spec(wanted, data, columns, sandwich=sandwich, frailty=frailty)
+        how = Method(method, robust, cluster)
+        how.check(wanted)
+        spec = build_spec(wanted, data, how.columns, sandwich=how.sandwich, frailty=frailty)
         self._hold(*_halves(spec, priors, mesh))
 
     @classmethod
@@ -98,9 +100,9 @@ class Model:
         """Sent once, in the precision that is in force, so that float64 may be turned on later."""
         if not self._on_host:
             return self._held
-        setting = jax.dtypes.canonicalize_dtype(float) == np.float64, default_device()
+        setting = jax.dtypes.canonicalize_dtype(float), default_device(), get_abstract_mesh()
         if (placed := self._placed) is None or placed[0] != setting:
-            with own_settings(x64=setting[0]):
+            with jax.core.eval_context():
                 placed = self._placed = setting, _sent(self._held, self._form.mesh)
         return placed[1]
 

@@ -270,3 +270,8 @@ def test_a_fit_gives_its_model_but_a_model_is_not_stored(weibull_fit, gbsg):
 def test_bad_input(model, ask, message):
     with pytest.raises(ValueError, match=message):
         ask(model)
+
+
+def test_a_model_may_be_made_inside_a_transformation():
+    found = jax.vmap(lambda b: ggjax.Model(SIMPLE, FEW, "weibull").loglik(b))(B[None])
+    assert_allclose(found, of_few(FEW).sum())
