@@ -1,4 +1,4 @@
-"""A law's functions on NumPy arrays, compiled for a few fixed block sizes."""
+"""A law's functions on NumPy arrays, compiled for a few fixed block sizes that suit a CPU."""
 
 import functools
 import itertools
@@ -14,7 +14,7 @@ import numpy as np
 from ggjax.families.building import _defaults
 from ggjax.families.building._law import Law
 from ggjax.regression.model._blocks import Job, compiled, cores, in_blocks
-from ggjax.regression.model._devices import own_settings
+from ggjax.regression.model._devices import for_threads, own_settings
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.prediction._dual import Dual, chained, plain
 
@@ -44,7 +44,7 @@ def evaluate(law: NamedLaw, name: str, *arrays: Any) -> Any:
     if not active and math.prod(shape) > MANY_CELLS:
         return _on_grid(law, name, values, shape, None)
     block, haste = ((_FLAT_BLOCK,), float), 2 if math.prod(shape) <= _FEW_CELLS else 1
-    (function,) = compiled(Job(_flat, law, (name, active), (block,) * len(values), haste))
+    (function,) = compiled(Job(with_partials, law, (name, active), (block,) * len(values), haste))
     with own_settings():
         flat = [np.broadcast_to(each, shape).ravel() for each in values]
         value, *partials = (each.reshape(shape) for each in in_blocks(function, flat, _FLAT_BLOCK))
@@ -57,18 +57,19 @@ def weighted_sum(law: NamedLaw, name: str, weights: np.ndarray, *arrays: Any) ->
     return _on_grid(law, name, values, np.broadcast_shapes(*(v.shape for v in values)), weights)
 
 
-def _flat(law: Law, name: str, active: tuple[int, ...]) -> Callable[..., Any]:
+def with_partials(law: Law, name: str, active: tuple[int, ...]) -> Callable[..., Any]:
+    """The function's value, and its partial derivative in each of the `active` arguments."""
     function = _FUNCTIONS[name](law)
 
     def value_and_partials(*arrays: jax.Array) -> list[jax.Array]:
         def of_active(*moved: jax.Array) -> jax.Array:
             given = dict(zip(active, moved, strict=True))
             value = function(*(given.get(i, each) for i, each in enumerate(arrays)))
-            return jnp.broadcast_to(value, arrays[0].shape)
+            return jnp.broadcast_to(value, jnp.broadcast_shapes(*map(jnp.shape, arrays)))
 
         def along(direction: Any) -> Any:
             point = [arrays[i] for i in active]
-            return jax.jvp(of_active, point, [jnp.full_like(point[0], d) for d in direction])
+            return jax.jvp(of_active, point, list(map(jnp.full_like, point, direction)))
 
         if not active:
             return [of_active()]
@@ -78,10 +79,16 @@ def _flat(law: Law, name: str, active: tuple[int, ...]) -> Callable[..., Any]:
     return value_and_partials
 
 
+def to_sum(law: Law, name: str) -> Callable[..., Any]:
+    """exp of the function."""
+    if name == "logsf" and law.survival is not None:
+        return law.survival
+    return lambda *arrays: jnp.exp(_FUNCTIONS[name](law)(*arrays))
+
+
 def _grid(law: Law, name: str, rows: int, points: int, summed: bool) -> Callable[..., Any]:
     """Draw by draw, so that a parameter that the rows share stays one number."""
-    function = _FUNCTIONS[name](law)
-    direct = law.survival if summed and name == "logsf" else None
+    function = to_sum(law, name) if summed else _FUNCTIONS[name](law)
     rows_last = rows >= points  # the longer axis is the one to vectorise
 
     def over_draws(count: jax.Array, weights: jax.Array, *arrays: jax.Array) -> jax.Array:
@@ -89,9 +96,8 @@ def _grid(law: Law, name: str, rows: int, points: int, summed: bool) -> Callable
             own = [each[draw if len(each) > 1 else 0] for each in arrays]
             own = [a[0, 0] if a.size == 1 else a.T if rows_last else a for a in own]
             grid = (points, rows) if rows_last else (rows, points)
-            value = jnp.broadcast_to((direct or function)(*own), grid)
+            value = jnp.broadcast_to(function(*own), grid)
             if summed:
-                value = value if direct else jnp.exp(value)
                 return results.at[draw].set(value @ weights if rows_last else weights @ value)
             return results.at[draw].set(value.T if rows_last else value)
 
@@ -124,10 +130,9 @@ def _on_grid(
         count = draws.stop - first
         for row, point in itertools.product(*map(range, (0, 0), shape[1:], block[1:])):
             parts = [
-                _block_of(a, (first, row, point), s) for a, s in zip(arrays, shapes, strict=True)
+                block_of(a, (first, row, point), s) for a, s in zip(arrays, shapes, strict=True)
             ]
-            with own_settings():  # the setting belongs to a thread
-                found = np.asarray(function(np.int32(count), weights[row : row + block[1]], *parts))
+            found = np.asarray(function(np.int32(count), weights[row : row + block[1]], *parts))
             if summed:
                 into = result[draws, point : point + block[2]]
             else:
@@ -139,13 +144,13 @@ def _on_grid(
             some_draws(first)
 
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(quietly, range(0, shape[0], block[0])))
+        list(pool.map(for_threads(quietly), range(0, shape[0], block[0])))
     return result
 
 
-def _block_of(array: np.ndarray, corner: Sequence[int], shape: Sequence[int]) -> np.ndarray:
-    """The block from `corner`, padded with copies of its edge. An axis of length 1 passes whole."""
+def block_of(array: np.ndarray, corner: Sequence[int], shape: Sequence[int]) -> np.ndarray:
+    """The block from `corner` in the first axes, padded with copies of its edge."""
     for axis, (start, size) in enumerate(zip(corner, shape, strict=True)):
-        if array.shape[axis] > 1:
+        if array.shape[axis] > 1 or size > 1:
             array = array.take(np.arange(start, start + size), axis, mode="clip")
     return array

@@ -10,7 +10,8 @@ from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._dual import Dual
 from ggjax.regression.prediction._intervals import summarised
 from ggjax.regression.prediction._laws import Laws
-from ggjax.regression.prediction._population import CELLS_AT_ONCE
+from ggjax.regression.prediction._on_devices import Devices
+from ggjax.regression.prediction._population import cells_at_once
 from ggjax.regression.prediction._quantities import cells_for, for_rows
 from ggjax.regression.prediction._request import Request, check_count
 
@@ -26,6 +27,7 @@ class GroupDraws(NamedTuple):
     coefficients: np.ndarray
     log_rates: np.ndarray
     slopes: bool
+    devices: Devices | None
 
 
 def group_figures(
@@ -40,17 +42,17 @@ def group_figures(
 ) -> np.ndarray:
     """(3, lines, points): estimates and intervals. A line is a group and a row of `matrices`."""
     family, points = spec.family, request.points
-    depth = draws.coefficients.shape[1]
+    depth, cells = draws.coefficients.shape[1], cells_at_once(draws.devices)
     check_count("draws", depth - 1, cells_for(request, 1), "quadrature point")
-    at_once = max(CELLS_AT_ONCE // (depth * cells_for(request, 1)), 1)
+    at_once = max(cells // (depth * cells_for(request, 1)), 1)
     width = min(len(points), at_once, 256)
-    height = max(CELLS_AT_ONCE // (depth * cells_for(request, width)), 1)
+    height = max(cells // (depth * cells_for(request, width)), 1)
     figures = np.empty((3, len(groups), len(points)))
     for start in range(0, len(groups), height):
         lines = slice(start, start + height)
         etas, log_rate = _unknowns(spec, draws, groups[lines], rows[lines], matrices)
         given = None if request.given is None else np.full((1, 1), request.given)
-        laws = Laws(family.law, family.log_time, family.arguments(etas), given)
+        laws = Laws(family.law, family.log_time, family.arguments(etas), given, None, draws.devices)
         for first in range(0, len(points), width):
             some = slice(first, first + width)
             with np.errstate(all="ignore"):

@@ -26,6 +26,13 @@ _PROBES = 5
 _TOLERANCE, _TOLERANCE_WITH_BACKGROUND = 1e-8, 1e-10
 
 
+def has_closed_means(laws: Any, times: np.ndarray) -> bool:
+    """Whether `Laws`, or those of a `Population`, need no quadrature unless they are discounted."""
+    law, finite = laws.law.law, np.isfinite(times)
+    bare = laws.given is None and laws.background is None
+    return bool(bare and (law.mean or finite.all()) and (law.rmst or not finite.any()))
+
+
 def mean_until(
     laws: Laws, times: np.ndarray, decay: float, typical: float, kinks: Sequence[float] = ()
 ) -> Any:
@@ -35,9 +42,8 @@ def mean_until(
         typical: A log time near which the curves fall.
         kinks: Times at which the curves are not smooth.
     """
-    law, bare = laws.law.law, laws.given is None and laws.background is None and not decay
     finite = np.isfinite(times)
-    if bare and (law.mean or finite.all()) and (law.rmst or not finite.any()):
+    if not decay and has_closed_means(laws, times):
         if not finite.any():
             return laws.call("mean") * np.ones(len(times))
         value = laws.call("rmst", np.log(np.where(finite & (times > 0), times, 1)))
@@ -91,11 +97,7 @@ class _Integrand:
         marks = np.log([time for time in (*times, *kinks) if 0 < time < np.inf])
         below = min(typical, marks.min(initial=typical)) + _BELOW
         edges = np.unique(np.minimum([*below, *(typical + _ABOVE), *marks, last], last))
-        rows = np.broadcast_shapes(*(np.shape(plain(each)) for each in laws.arguments), (1, 1, 1))[
-            1
-        ]
-        rows = rows if laws.background is None else laws.background.owner[-1] + 1
-        start = np.full((rows, 1), -np.inf)
+        start = np.full((laws.rows, 1), -np.inf)
         if laws.given is not None:
             start = np.maximum(start, np.log(laws.given))
         return np.maximum(np.append(edges[0], edges), start)

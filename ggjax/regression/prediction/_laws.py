@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.model._family import NamedLaw
+from ggjax.regression.model._terms import Predictor
 from ggjax.regression.prediction._background import Background
 from ggjax.regression.prediction._dual import Dual, plain
-from ggjax.regression.prediction._evaluation import evaluate
+from ggjax.regression.prediction._evaluation import evaluate, weighted_sum
+from ggjax.regression.prediction._on_devices import Devices, broadcast_shape, values_of
 from ggjax.regression.prediction._roots import solve_survival
 
 
@@ -18,18 +20,41 @@ class Laws:
     """Arguments and results broadcast to (draws, rows, points), and may be `Dual`.
 
     Attributes:
+        inputs: The law's arguments. With `coefficients`, some are `Predictor`s, for `devices` to
+            evaluate.
         given: The time that each row is known to have survived, if there is one.
         background: Other causes of death, if they are to be counted.
     """
 
     law: NamedLaw
     log_time: bool
-    arguments: list[Any]
+    inputs: list[Any]
     given: np.ndarray | None = None
     background: Background | None = None
+    devices: Devices | None = None
+    coefficients: np.ndarray | None = None
+
+    @property
+    def arguments(self) -> list[Any]:
+        return [values_of(each, self.coefficients) for each in self.inputs]
+
+    @property
+    def rows(self) -> int:
+        if self.background is not None:
+            return int(self.background.owner[-1]) + 1
+        return np.broadcast_shapes(broadcast_shape(self.inputs, self.coefficients), (1, 1, 1))[1]
 
     def call(self, name: str, *first: Any) -> Any:
-        return evaluate(self.law, name, *first, *self.arguments)
+        if self.devices is None:
+            return evaluate(self.law, name, *first, *self.inputs)
+        return self.devices.evaluate(self.law, name, [*first, *self.inputs], self.coefficients)
+
+    def weighted_sum(self, name: str, weights: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """(draws, points): the sum over the rows of `weights` times exp of the function."""
+        if self.devices is None:
+            return weighted_sum(self.law, name, weights, y, *self.inputs)
+        arrays = [y, *self.inputs]
+        return self.devices.weighted_sum(self.law, name, weights, arrays, self.coefficients)
 
     def unconditional(self) -> "Laws":
         return replace(self, given=None)
@@ -38,10 +63,12 @@ class Laws:
         return replace(self, given=np.atleast_2d(given))
 
     def first_draws(self, count: int | None) -> "Laws":
-        arguments = [
-            plain(each)[:count] if np.ndim(plain(each)) else each for each in self.arguments
-        ]
-        return replace(self, arguments=arguments)
+        def first(each: Any) -> Any:
+            whole = isinstance(each, Predictor) or not np.ndim(plain(each))
+            return each if whole else plain(each)[:count]
+
+        inputs = list(map(first, self.inputs))
+        return replace(self, inputs=inputs, coefficients=first(self.coefficients))
 
     @cached_property
     def reached(self) -> Any:
@@ -123,8 +150,6 @@ class Laws:
         """The inverse of `log_survival`."""
         if self.background is None:
             return self._own_time_at(log_survival + self.reached)
-        simple = (
-            self.first_draws(None) if any(isinstance(a, Dual) for a in self.arguments) else self
-        )
+        simple = self.first_draws(None) if any(isinstance(a, Dual) for a in self.inputs) else self
         bounds = simple.time_bounds(plain(log_survival))
         return solve_survival(self, simple, log_survival, *bounds)

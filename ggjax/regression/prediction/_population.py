@@ -10,12 +10,17 @@ import numpy as np
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._terms import Predictor
 from ggjax.regression.prediction._background import Background
-from ggjax.regression.prediction._dual import Dual, linear, log_sum, plain
-from ggjax.regression.prediction._evaluation import MANY_CELLS, weighted_sum
+from ggjax.regression.prediction._dual import Dual, log_sum, plain
+from ggjax.regression.prediction._evaluation import MANY_CELLS
 from ggjax.regression.prediction._laws import Laws
+from ggjax.regression.prediction._on_devices import Devices, even_step, values_of
 
 CELLS_AT_ONCE = 1 << 21  # draws times rows times points; this bounds the memory of a prediction
 _SUMMED_AT_ONCE = 1 << 26  # the same, where the compiled code sums over the rows
+
+
+def cells_at_once(devices: Devices | None) -> int:
+    return CELLS_AT_ONCE if devices is None else devices.room() * devices.nodes
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Population:
         arguments: For each of the law's, a `Predictor` or a number.
         coefficients: All that the predictors read: (draws, unknowns), or a `Dual`.
         given: The time that each row is known to have survived, if there is one.
+        devices: Those of the device path, if it is taken.
         advance: Told the share of the rows that each step of a pass has dealt with.
     """
 
@@ -36,6 +42,7 @@ class Population:
     weights: np.ndarray
     given: np.ndarray | None = None
     background: Background | None = None
+    devices: Devices | None = None
     advance: Callable[[float], None] = lambda share: None
 
     @property
@@ -63,7 +70,7 @@ class Population:
 
     def values_of(self, predictor: Predictor) -> Any:
         """(draws, rows, 1), or (draws, 1, 1) where the rows share it."""
-        return predictor.shifted(linear(predictor.linear, self.coefficients))[..., None]
+        return values_of(predictor, self.coefficients)
 
     def only(self, row: int) -> "Population":
         rows = slice(row, row + 1)
@@ -81,20 +88,20 @@ class Population:
         return [key for array in arrays for key in np.atleast_2d(array)]
 
     def laws(self, rows: slice) -> Laws:
-        arguments = self._changed(lambda each: self.values_of(each.take(rows)))
         given = None if self.given is None else self.given[rows, None]
-        return Laws(
-            self.law,
-            self.log_time,
-            arguments,
-            given,
-            self.background and self.background.take(rows),
-        )
+        background = self.background and self.background.take(rows)
+        inputs, coefficients = self._changed(lambda each: each.take(rows)), self.coefficients
+        if self.devices is None or self.has_slopes:
+            inputs, coefficients = [values_of(each, coefficients) for each in inputs], None
+        return Laws(self.law, self.log_time, inputs, given, background, self.devices, coefficients)
 
     def parts(self, points: int, cells: int | None = None) -> Iterator[slice]:
         """A few rows at a time, to meet so many `points` in bounded memory."""
-        count, cells = len(self.weights), cells or CELLS_AT_ONCE
-        step = max(min(cells // (self.depth * points), CELLS_AT_ONCE // self.depth), 1)
+        count = len(self.weights)
+        if cells is None and self.devices is not None:
+            step = even_step(count, self.devices.room(points) // self.depth)
+        else:
+            step = max(min((cells or CELLS_AT_ONCE) // points, CELLS_AT_ONCE) // self.depth, 1)
         for start in range(0, count, step):
             yield slice(start, min(start + step, count))
             self.advance(min(step, count - start) / count)
@@ -125,10 +132,8 @@ class Population:
         if not (bare and rows >= 16 and self.depth * rows * points > MANY_CELLS):
             return self._log_mean_of_logs(method, t)
         total, inside = np.zeros((self.depth, points)), np.where(np.isfinite(y), y, 0)
-        for part in self.parts(points, _SUMMED_AT_ONCE):
-            total += weighted_sum(
-                self.law, name, self.weights[part], inside, *self.laws(part).arguments
-            )
+        for part in self.parts(points, None if self.devices else _SUMMED_AT_ONCE):
+            total += self.laws(part).weighted_sum(name, self.weights[part], inside)
         result = np.log(total) - (inside[:, 0] if name == "logpdf" and self.log_time else 0)
         # The ends of time have rules of their own, and a plain sum underflows far out.
         redo = ~(np.isfinite(y[:, 0]) & (total > 1e-280)).all(axis=0)

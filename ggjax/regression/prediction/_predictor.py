@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression.prediction._intervals import summarised
-from ggjax.regression.prediction._population import CELLS_AT_ONCE, Population
+from ggjax.regression.prediction._population import Population, cells_at_once
 from ggjax.regression.prediction._quantities import cells_for, for_population, for_rows
 from ggjax.regression.prediction._request import MAX_LINES, Request, check_count
 
@@ -28,9 +28,13 @@ def blocks(
     check_count("draws", depth - 1, cells_for(request, 1), "quadrature point")
     if average:
         populations = [each.merged() for each in populations]
-    step = max(CELLS_AT_ONCE // (depth * cells_for(request, count) // count), 1)
-    step = min(step, _POINTS_AT_ONCE) if cells_for(request, 1) > 1 else step
-    work = depth * cells_for(request, count) * sum(len(each.weights) for each in populations)
+
+    def cells(points: int) -> int:
+        return max(cells_for(request, points, each) for each in populations)
+
+    step = max(cells_at_once(populations[0].devices) // (depth * cells(count) // count), 1)
+    step = min(step, _POINTS_AT_ONCE) if cells(1) > 1 else step
+    work = depth * cells(count) * sum(len(each.weights) for each in populations)
     with _progress(work > _LONG_WORK) as advance:
         for start in range(0, count, step):
             some = slice(start, min(start + step, count))
@@ -44,7 +48,7 @@ def blocks(
                 found = [for_population(each, request, points)[:, None] for each in watched]
                 yield slice(0, 1), some, found
                 continue
-            for rows in watched[0].parts(cells_for(request, len(points))):
+            for rows in watched[0].parts(cells(len(points))):
                 found = [for_rows(each.laws(rows), request, points) for each in populations]
                 yield rows, some, found
 

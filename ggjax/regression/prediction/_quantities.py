@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.prediction._dual import linear, plain
-from ggjax.regression.prediction._integrals import ORDER, mean_until
+from ggjax.regression.prediction._integrals import ORDER, has_closed_means, mean_until
 from ggjax.regression.prediction._laws import Laws
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._request import Request
@@ -23,9 +23,13 @@ _OF_CURVE: dict[str, Callable[[Any, np.ndarray], Any]] = {
 _MEANS = ("mean", "rmst")
 
 
-def cells_for(request: Request, points: int) -> int:
-    """About how many values of the curve so many points take."""
-    return ORDER * (points + 16) if request.what in _MEANS else points
+def cells_for(request: Request, points: int, population: Population | None = None) -> int:
+    """About how many values of the curve so many points take; without a population, at most."""
+    if request.what not in _MEANS:
+        return points
+    undiscounted = population is not None and not request.decay and request.given is None
+    closed = undiscounted and has_closed_means(population, request.points)
+    return points if closed else ORDER * (points + 16)
 
 
 def _transitions(curve: Any, stops: np.ndarray, cycle: float) -> np.ndarray:
@@ -85,7 +89,7 @@ def for_population(population: Population, request: Request, points: np.ndarray)
         return _transitions(curve, points, request.cycle)
     if request.what in _MEANS:
         total: Any = 0.0
-        for rows in population.parts(cells_for(request, len(points))):
+        for rows in population.parts(cells_for(request, len(points), population)):
             laws, share = laws_of(rows), population.weights[rows, None]
             if given is not None:
                 share = share * np.exp(laws.reached - reached[:, None])

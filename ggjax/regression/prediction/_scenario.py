@@ -13,7 +13,10 @@ from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._terms import Level, Predictor
 from ggjax.regression.prediction._background import Background
+from ggjax.regression.prediction._on_devices import Devices
 from ggjax.regression.prediction._population import Population
+
+_WANING_NODES = 64  # of the series that `waning` makes for each draw and row
 
 
 class Draws(NamedTuple):
@@ -23,12 +26,14 @@ class Draws(NamedTuple):
         log_rate: (draws, 1): for peaks, the log of their number a year.
         frailties: (draws, groups), the last of which is a new one.
         frailty_sd: (draws, 1), in place of those, to average over the frailty's law.
+        mesh: The `mesh=` argument, over which they are to be spread.
     """
 
     coefficients: Any
     log_rate: Any = 0.0
     frailties: np.ndarray | None = None
     frailty_sd: np.ndarray | None = None
+    mesh: Any = None
 
 
 def population_of(
@@ -55,13 +60,15 @@ def population_of(
         cohort = table._cohort(select(rows, [*table.row_columns, *table._checked_columns(rows)]))
         background = Background.of(cohort, len(rows))
     weights = np.ones(len(rows)) if weights is None else weights
-    return Population(law, family.log_time, arguments, coefficients, weights, None, background)
+    rest = weights, None, background, Devices.chosen(draws.mesh)
+    return Population(law, family.log_time, arguments, coefficients, *rest)
 
 
 def with_waning(first: Population, second: Population, wane: tuple[float, float]) -> Population:
     """The first population, each of whose rows takes on the hazard of its twin in the second."""
     arguments = [*first.arguments, *second.arguments, *wane]
-    return replace(first, law=_waned(first.law), arguments=arguments)
+    devices = first.devices and first.devices._replace(nodes=_WANING_NODES)
+    return replace(first, law=_waned(first.law), arguments=arguments, devices=devices)
 
 
 @functools.cache

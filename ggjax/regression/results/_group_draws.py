@@ -10,12 +10,13 @@ from ggjax.regression.estimation._draws import STRAYING
 from ggjax.regression.estimation.batch._draws import group_sampler
 from ggjax.regression.estimation.batch._surfaces import Surfaces
 from ggjax.regression.prediction._groups import GroupDraws
+from ggjax.regression.prediction._on_devices import Devices
 from ggjax.regression.prediction._request import check_count
 from ggjax.regression.results._by_group import Results
 from ggjax.regression.results._each_group import WORTH_A_BATCH
 from ggjax.regression.results._uncertainty import computing, standard_normals
 
-_DRAWS_AT_ONCE = 1 << 18
+_DRAWS_AT_ONCE, _DRAWS_ON_DEVICES = 1 << 18, 1 << 20
 
 
 class GroupUncertainty:
@@ -26,18 +27,21 @@ class GroupUncertainty:
         said: The cautions so far, by group.
     """
 
-    def __init__(self, results: Results, count: int | None, seed: int) -> None:
+    def __init__(
+        self, results: Results, count: int | None, seed: int, devices: Devices | None
+    ) -> None:
         assert results.pool is not None
         self._results, self._pool, self._count, self._seed = results, results.pool, count, seed
         spec = results.pool.spec
         check_count("draws", count or 0, len(spec.names), "coefficient")
         self._normals, self._of_rate = standard_normals(count or 0, spec.free.sum(), seed)
-        self.at_once = max(_DRAWS_AT_ONCE // max(count or 0, 16), 1)
+        self._devices, most = devices, _DRAWS_ON_DEVICES if devices else _DRAWS_AT_ONCE
+        self.at_once = max(most // max(count or 0, 16), 1)
         self.said: dict[int, str] = {}
 
     @functools.cached_property
     def _surfaces(self) -> Surfaces:
-        return Surfaces(self._pool)
+        return Surfaces(self._pool, self._devices and self._devices.mesh)
 
     def of(self, groups: np.ndarray) -> GroupDraws:
         results, counts = self._results, self._pool.exceedances
@@ -53,7 +57,8 @@ class GroupUncertainty:
         else:
             rest, of_rate = self._draws(groups), log_rate + error * self._of_rate
         coefficients = np.concatenate([estimates, rest], axis=1)
-        return GroupDraws(coefficients, np.hstack([log_rate, of_rate]), self._count is None)
+        log_rates = np.hstack([log_rate, of_rate])
+        return GroupDraws(coefficients, log_rates, self._count is None, self._devices)
 
     def _draws(self, groups: np.ndarray) -> np.ndarray:
         results, spec, members = self._results, self._pool.spec, self._results.member_of[groups]

@@ -4,19 +4,26 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
 from ggjax.regression.design._frame import read_weights
-from ggjax.regression.design._messages import check_level, refuse_rows, unknown, warn
+from ggjax.regression.design._messages import check_level, unknown, warn
 from ggjax.regression.design._table import as_table, select, with_column
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._explanations import explain, warn_of_falls
+from ggjax.regression.prediction._options import (
+    Options,
+    given_times,
+    own_and_waned_to,
+    with_setting,
+)
 from ggjax.regression.prediction._population import Population
 from ggjax.regression.prediction._predictor import all_draws, prediction_table
 from ggjax.regression.prediction._profiles import profile_ends
@@ -27,7 +34,6 @@ from ggjax.regression.prediction._request import (
     Request,
     check_all_cause,
     read_decay,
-    read_points,
     read_span,
     read_wane,
     whole_number,
@@ -36,29 +42,6 @@ from ggjax.regression.prediction._scenario import Draws, population_of, with_wan
 from ggjax.regression.results._uncertainty import computing
 
 _INTERVALS = ("draws", "delta", "profile")
-
-
-class _Options(NamedTuple):
-    """The arguments that `predict` and `contrast` share."""
-
-    times: Any
-    probs: Any
-    periods: Any
-    given: Any
-    average: bool
-    weights: Any
-    level: float | None
-    interval: str
-    draws: int
-    seed: int
-    marginal: bool
-    all_cause: bool
-    discount: float | None
-    time_unit: str | None
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "_Options":
-        return cls._make(arguments[name] for name in cls._fields)
 
 
 class Predicting(ABC):
@@ -109,6 +92,7 @@ class Predicting(ABC):
         time_unit: str | None = None,
         reference: Mapping[str, Any] | None = None,
         wane: tuple[float, float] | None = None,
+        mesh: jax.sharding.Mesh | None = None,
     ) -> pd.DataFrame:
         """Predict for each row, or for the population of them, with intervals.
 
@@ -139,12 +123,13 @@ class Predicting(ABC):
                 as `{"treated": 0}`.
             wane: (start, stop): between these times each row's log hazard moves linearly to that
                 under `reference`.
+            mesh: Spread the draws over these devices, which belong to this process.
 
         Returns:
             A long table: `row` (the label in `newdata`) unless averaged; `time`, `prob` or `period`
             if there is one; and `estimate`, `lower` and `upper`.
         """
-        options, settings = _Options.among(locals()), _own_and_waned_to(reference, wane)
+        options, settings = Options.among(locals()), own_and_waned_to(reference, wane)
         return self._table(newdata, what, options, settings, None, wane)
 
     def contrast(
@@ -170,6 +155,7 @@ class Predicting(ABC):
         all_cause: bool = False,
         discount: float | None = None,
         time_unit: str | None = None,
+        mesh: jax.sharding.Mesh | None = None,
     ) -> pd.DataFrame:
         """Compare a population under two settings of some covariates (standardisation).
 
@@ -184,7 +170,7 @@ class Predicting(ABC):
                 linearly to that under `reference`.
             average: Compare the two populations, rather than each row with itself.
         """
-        options, combine = _Options.among(locals()), np.divide if ratio else np.subtract
+        options, combine = Options.among(locals()), np.divide if ratio else np.subtract
         return self._table(data, what, options, [treated, reference], combine, wane)
 
     def hazard_ratio(
@@ -221,6 +207,7 @@ class Predicting(ABC):
         all_cause: bool = False,
         reference: Mapping[str, Any] | None = None,
         wane: tuple[float, float] | None = None,
+        mesh: jax.sharding.Mesh | None = None,
     ) -> pd.DataFrame:
         """The chance of the event in each cycle, for those alive at its start.
 
@@ -238,7 +225,7 @@ class Predicting(ABC):
         spec = self._spec
         if not spec.family.log_time:
             raise ValueError(f"transitions are for lifetimes, not {spec.family.name}")
-        settings = _own_and_waned_to(reference, wane)
+        settings = own_and_waned_to(reference, wane)
         cycle, horizon = (
             read_span(spec, *pair) for pair in (("cycle", cycle), ("horizon", horizon))
         )
@@ -254,6 +241,7 @@ class Predicting(ABC):
                 f"{5 * MAX_LINES:,}; give fewer rows or draws, or average=True"
             )
         unknowns = self._unknowns(draws or 1000 * self._estimate_from_draws, seed, marginal)
+        unknowns = unknowns._replace(mesh=mesh)
         request = Request("transition", stops, None, cycle=cycle, wane=read_wane(spec, wane))
         population = self._populations(rows, weights, settings, unknowns, request, all_cause)[0]
         values = all_draws(population, request, average).reshape(population.depth, -1)
@@ -272,7 +260,7 @@ class Predicting(ABC):
         self,
         data: Any,
         what: str,
-        options: _Options,
+        options: Options,
         settings: list[Any],
         combine: np.ufunc | None = None,
         wane: Any = None,
@@ -288,7 +276,8 @@ class Predicting(ABC):
             )
         own_given = isinstance(options.given, str) or np.ndim(options.given) > 0
         rows, weights = self._rows(data, options.weights, own_given or options.all_cause)
-        given, unknowns = self._given(rows, options.given, own_given), self._chosen(options)
+        given = given_times(spec, rows, options.given, own_given)
+        unknowns = self._chosen(options)._replace(mesh=options.mesh)
         decay = read_decay(spec, what, options.discount, options.time_unit)
         request = replace(request, decay=decay, wane=read_wane(spec, wane))
         request = replace(request, log_rate=unknowns.log_rate)
@@ -315,7 +304,7 @@ class Predicting(ABC):
             table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
         return table
 
-    def _chosen(self, options: _Options) -> Draws:
+    def _chosen(self, options: Options) -> Draws:
         if options.interval not in _INTERVALS:
             raise unknown("kind of interval", options.interval, _INTERVALS)
         count = whole_number("draws", options.draws)
@@ -339,9 +328,10 @@ class Predicting(ABC):
         spec, populations = self._spec, []
         if all_cause:
             check_all_cause(spec, request.what)
+        known = self.covariates + (spec.background.row_columns if all_cause else [])
         for setting in settings:
             with TABLE_WORK:
-                own = self._with(rows, setting, all_cause)
+                own = with_setting(rows, setting, known)
                 populations.append(population_of(spec, own, unknowns, weights, all_cause))
             if spec.family.falling is not None:
                 finite = request.points[np.isfinite(request.points)]
@@ -371,31 +361,3 @@ class Predicting(ABC):
         if not chosen.any():
             raise ValueError("all the weights are zero")
         return rows, chosen
-
-    def _given(self, rows: pd.DataFrame, given: Any, own: bool) -> np.ndarray | None:
-        if given is None:
-            return None
-        if own:
-            table, name = with_column(rows, "given", given)
-            given = select(table, [name]).iloc[:, 0]  # type: ignore[list-item]
-            refuse_rows(given.isna().to_numpy(), rows.index, f"the given time {name!r} is missing")
-        times = np.broadcast_to(read_points(self._spec, "given", given), len(rows))
-        refuse_rows(times == np.inf, rows.index, "the given time is infinite")
-        return times
-
-    def _with(self, rows: pd.DataFrame, setting: Any, all_cause: bool = False) -> pd.DataFrame:
-        if not isinstance(setting, Mapping):
-            raise TypeError("give the covariates to set as a dict, such as {'treatment': 1}")
-        known = self.covariates + (self._spec.background.row_columns if all_cause else [])
-        for name in setting.keys() - set(known):
-            raise unknown("covariate", name, known)
-        rows = rows.copy(deep=False) if setting else rows
-        for name, value in setting.items():
-            rows[name] = value(rows) if callable(value) else value
-        return rows
-
-
-def _own_and_waned_to(reference: Any, wane: Any) -> list[Any]:
-    if (reference is None) != (wane is None):
-        raise ValueError("wane= and reference= go together")
-    return [{}] if reference is None else [{}, reference]

@@ -12,6 +12,8 @@ from ggjax.regression.design._messages import check_level
 from ggjax.regression.design._progress import progress
 from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.prediction._groups import group_figures
+from ggjax.regression.prediction._on_devices import Devices
+from ggjax.regression.prediction._options import given_times
 from ggjax.regression.prediction._request import MAX_LINES, POINT_ARGUMENTS, Request, whole_number
 from ggjax.regression.results._by_group import Results
 from ggjax.regression.results._each_group import Outcome, first_success, warn_of
@@ -19,7 +21,7 @@ from ggjax.regression.results._fit import Fit
 from ggjax.regression.results._group_draws import GroupUncertainty
 
 _FIGURES = ["estimate", "lower", "upper"]
-_AT_ONCE = {*POINT_ARGUMENTS, "level", "interval", "draws", "seed", "given"}
+_AT_ONCE = {*POINT_ARGUMENTS, "level", "interval", "draws", "seed", "given", "mesh"}
 
 
 class _Lines(NamedTuple):
@@ -37,6 +39,7 @@ def predict_groups(
     request = Request.checked(
         _most_lenient(results, example), what, **{n: options[n] for n in POINT_ARGUMENTS}
     )
+    Devices.chosen(options.get("mesh"))  # a fault here is not any one group's
     given: Any = options.get("given")
     own_given = isinstance(given, str)
     if any(np.ndim(options.get(name, 0)) for name in ("given", "weights")):
@@ -169,7 +172,8 @@ def _together(
         used, rows = np.unique(rows, return_inverse=True)
         with TABLE_WORK:
             matrices = spec.matrices_for(lines.table.take(used))
-    if (given := example._given(pd.DataFrame(index=[0]), options.get("given"), False)) is not None:
+    given = given_times(example._spec, pd.DataFrame(index=[0]), options.get("given"), False)
+    if given is not None:
         request = dataclasses.replace(request, given=float(given[0]))
     count: int | None = whole_number("draws", options["draws"])
     if level is None:
@@ -177,7 +181,9 @@ def _together(
     else:
         check_level(level)
         count = count if options["interval"] == "draws" else None
-    uncertainty = GroupUncertainty(results, count, options["seed"])
+    uncertainty = GroupUncertainty(
+        results, count, options["seed"], Devices.chosen(options.get("mesh"))
+    )
     groups, starts, places = np.unique(lines.runs.owners()[chosen], True, True)
     starts, figures = np.append(starts, len(rows)), []
     for first in range(0, len(groups), uncertainty.at_once):

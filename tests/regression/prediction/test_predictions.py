@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import ggjax
-from ggjax.regression.prediction import _population, _predictor
+from ggjax.regression.prediction import _population
 from tests.regression.peers import GBSG, area, estimates, fitted_law
 
 TIMES, PROBS = np.array([200.0, 900.0, 2500.0]), np.array([0.1, 0.5, 0.8])
@@ -115,8 +115,7 @@ def test_memory_is_bounded_and_the_pieces_join(gbsg, weibull_fit, monkeypatch, a
         return weibull_fit.predict(gbsg.head(200), times=times, draws=200, average=average)
 
     whole = predict()
-    for module in (_population, _predictor):
-        monkeypatch.setattr(module, "CELLS_AT_ONCE", 1 << 13)
+    monkeypatch.setattr(_population, "CELLS_AT_ONCE", 1 << 13)
     tracemalloc.start()
     try:
         pd.testing.assert_frame_equal(predict(), whole, rtol=1e-12)
