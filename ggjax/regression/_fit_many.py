@@ -22,7 +22,7 @@ from ggjax.regression.design._table import as_table, header, with_column
 from ggjax.regression.estimation.batch._search import can_batch, find_maxima
 from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._build import TABLE_WORK, Wanted
-from ggjax.regression.model._devices import chosen_mesh
+from ggjax.regression.model._devices import chosen_mesh, device_path
 from ggjax.regression.model._pool import Pool, build_pool, can_pool
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.results._by_group import Results
@@ -71,7 +71,8 @@ def fit_many(
         external: Counts for every group; or, if it has the `by` columns, each group's own.
         progress_bar: Whether long work shows a bar on standard error; or a function to call with
             the groups done and the groups in all.
-        mesh: Spread the groups over these devices, which belong to this process.
+        mesh: Spread the groups over these devices, which belong to this process. By default, those
+            of `jax.set_mesh`, or else the default device.
 
     Returns:
         The fits, in the sorted order of the groups. Check `converged`: a group that cannot be
@@ -84,7 +85,7 @@ def fit_many(
         FitWarning: Once each for the groups that fail, those with cautions, and dropped rows.
     """
     wanted = Wanted.among(locals())
-    if Processes.of(chosen_mesh(mesh)).several:
+    if Processes.of(devices := device_path(chosen_mesh(mesh))).several:
         raise ValueError("mesh= must hold this process's devices; give each process its own groups")
     with TABLE_WORK:
         job = _Job(wanted, as_table(data), _column_names(by), Method(method, robust, cluster, mesh))
@@ -100,7 +101,7 @@ def fit_many(
                 warn(caution)
         pool, how = results.pool, job.method
         if pool and len(pool.members) >= WORTH_A_BATCH and can_batch(pool.spec):
-            results.add_batch(find_maxima(pool, how.robust, how.cluster, mesh, advance))
+            results.add_batch(find_maxima(pool, how.robust, how.cluster, devices, advance))
         for group in np.flatnonzero(~results.converged).tolist():
             fitted, cautions, error = Outcome.of(job.fit, group)
             results.add(group, fitted if error is None else str(error))

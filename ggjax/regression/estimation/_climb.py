@@ -1,10 +1,12 @@
 """One ascent by Newton's method in a trust region, and the test of whether it found a maximum."""
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ggjax.regression.estimation._stacks import covariance_roots
 from ggjax.regression.estimation._surface import Point
 
 _MAX_STEPS = 150
@@ -30,17 +32,9 @@ class Ascent(NamedTuple):
 
 
 def covariance_root(hessian: np.ndarray) -> np.ndarray | None:
-    """L with L L' the inverse of -hessian, or None unless that is clearly positive definite."""
-    curvature = -np.diag(hessian)
-    if not (curvature > 0).all():
-        return None
-    unit = curvature**-0.5
-    values, vectors = np.linalg.eigh(-hessian * unit * unit[:, None])
-    if values.min(initial=1) < 1e-13:
-        return None
-    # The symmetric root does not hang on the signs or order of the eigenvectors, so that seeded
-    # draws are the same on every machine.
-    return unit[:, None] * (vectors / np.sqrt(values)) @ vectors.T
+    """One of `covariance_roots`, or None where there is none."""
+    root = covariance_roots(hessian)
+    return None if root.size and math.isnan(root[0, 0]) else root
 
 
 class _Quadratic:

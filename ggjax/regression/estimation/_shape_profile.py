@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ggjax.regression.estimation._climb import Ascent, climb, covariance_root
 from ggjax.regression.estimation._floor import LEAST
+from ggjax.regression.estimation._stacks import covariance_roots
 from ggjax.regression.estimation._surface import Point, Surface
 from ggjax.regression.model._policy import ShapeRange
 from ggjax.regression.model._spec import Spec
@@ -15,6 +16,60 @@ from ggjax.regression.model._spec import Spec
 # A profile that has fallen this far below its best is not followed further.
 HOPELESS = 25.0
 ROUGH = 1e-4
+
+
+class Shape(NamedTuple):
+    """A free shape with no covariates: its coordinate, its value at z = 0, and its range.
+
+    The methods take one point, or a batch's along first axes.
+    """
+
+    axis: int
+    origin: float
+    span: ShapeRange
+
+    @classmethod
+    def of(cls, spec: Spec, parts: list[slice], anchors: np.ndarray) -> "Shape | None":
+        """The family's, if it has one. The groups of a batch all start from the same value."""
+        span = spec.family.search.shape_range
+        if span is None or (position := profiled_shape(spec)) is None:
+            return None
+        origin = np.fmax.reduce(anchors[..., spec.slices[position].start], axis=None)
+        return cls(parts[position].start, origin, span)
+
+    def at(self, z: np.ndarray) -> Any:
+        return self.origin + z[..., self.axis]
+
+    def held(self, z: np.ndarray, value: Any) -> np.ndarray:
+        """`z` with this shape."""
+        moved = z.copy()
+        moved[..., self.axis] = value - self.origin
+        return moved
+
+    def plausible(self, z: np.ndarray, error: Any) -> tuple[Any, Any]:
+        """The shapes between which a maximum with this standard error leaves some hope."""
+        reach = np.sqrt(2 * HOPELESS) * error
+        return self.at(z) - reach, self.at(z) + reach
+
+    def slopes(self, gradient: np.ndarray, hessian: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The profile's slope, and how the other coordinates follow the shape, if they can."""
+        others = np.flatnonzero(np.arange(gradient.shape[-1]) != self.axis)
+        root, tangent = (
+            covariance_roots(hessian[..., others[:, None], others]),
+            np.ones_like(gradient),
+        )
+        follow = (root @ (hessian[..., None, self.axis, others] @ root).mT)[..., 0]
+        tangent[..., others] = np.where(np.isnan(follow), 0, follow)
+        return (gradient * tangent).sum(axis=-1), tangent
+
+    def along(self, z: np.ndarray, tangent: np.ndarray, value: Any) -> np.ndarray:
+        """A guess at the best point with this shape."""
+        here = self.at(z)
+        # Far out, the other coordinates are nearly linear in the log of the shape.
+        far_out = (here * value > 0) & (np.minimum(abs(here), abs(value)) >= 1)
+        ratio = np.where(far_out, value, 1) / np.where(far_out, here, 1)
+        reach = np.where(far_out, here * np.log(ratio), value - here)
+        return self.held(z + reach[..., None] * tangent, value)
 
 
 class Station(NamedTuple):
@@ -26,32 +81,28 @@ class Station(NamedTuple):
 
 
 class ShapeProfile:
-    """The profile in coordinate `index` of a surface, which is a shape with no covariates."""
+    """The profile of one surface in its `Shape`, whose coordinate is `index`."""
 
-    def __init__(self, surface: Surface, index: int, span: ShapeRange) -> None:
-        self.surface, self.index, self.span = surface, index, span
-        self.others = np.arange(surface.size) != index
+    def __init__(self, surface: Surface, shape: Shape) -> None:
+        self.surface, self._shape, self.index, self.span = surface, shape, shape.axis, shape.span
+        self.others = np.arange(surface.size) != self.index
         family = surface.spec.family
         self.name = family.parameters[family.with_role("shape")[0]].label
-        self._origin = surface.anchor[surface.steps[:, index].argmax()]
 
     @classmethod
     def of(cls, surface: Surface) -> "ShapeProfile | None":
-        """The profile of the family's shape, if it has one that is free and one number."""
-        spec, span = surface.spec, surface.spec.family.search.shape_range
-        if span is None or (position := profiled_shape(spec)) is None:
-            return None
-        return cls(surface, surface.parts[position].start, span)
+        shape = Shape.of(surface.spec, surface.parts, surface.anchor)
+        return None if shape is None else cls(surface, shape)
 
     def shape(self, point: Point) -> float:
-        return float(self._origin + point.z[self.index])
+        return float(self._shape.at(point.z))
 
     def within(self, low: float, high: float) -> Callable[[np.ndarray], bool]:
-        return lambda z: low < self._origin + z[self.index] < high
+        return lambda z: low < self._shape.at(z) < high
 
     def placed(self, point: Point, shape: float) -> Point:
         """`point` with this shape, and wider if need be."""
-        return widened(self.surface, np.where(self.others, point.z, shape - self._origin))
+        return widened(self.surface, self._shape.held(point.z, shape))
 
     def open_sides(self, maximum: Point | None) -> tuple[bool, bool]:
         """Below and above: whether the curvature at a maximum leaves that limit in the running."""
@@ -63,8 +114,7 @@ class ShapeProfile:
         root = None if maximum is None else covariance_root(maximum.hessian)
         if maximum is None or root is None:
             return -np.inf, np.inf
-        reach = np.sqrt(2 * HOPELESS) * np.linalg.norm(root[self.index])
-        return self.shape(maximum) - reach, self.shape(maximum) + reach
+        return self._shape.plausible(maximum.z, np.linalg.norm(root[self.index]))
 
     def stations(self, start: Point, sides: tuple[bool, bool]) -> list[Station]:
         """The profile in order of shape, outward from `start`, which lies on it."""
@@ -96,11 +146,7 @@ class ShapeProfile:
         return climb(self.surface, start.point, inside=self.within(*self.span.interior))
 
     def _station(self, point: Point) -> Station:
-        root = covariance_root(point.hessian[np.ix_(self.others, self.others)])
-        tangent = 1.0 * ~self.others
-        if root is not None:
-            tangent[self.others] = root @ (point.hessian[self.index, self.others] @ root)
-        return Station(point, float(point.gradient @ tangent), tangent)
+        return Station(point, *self._shape.slopes(point.gradient, point.hessian))
 
     def _walk(self, station: Station, shapes: list[float]) -> list[Station]:
         walked, best = [], station.point.value
@@ -117,13 +163,7 @@ class ShapeProfile:
 
     def _guess(self, station: Station, shape: float) -> Point:
         """A start at the next shape: along the tangent, or else in place and wider if need be."""
-        here = self.shape(station.point)
-        # Far out, the other coordinates are nearly linear in the log of the shape.
-        far_out = here * shape > 0 and min(abs(here), abs(shape)) >= 1
-        reach = here * np.log(shape / here) if far_out else shape - here
-        along = station.point.z + reach * station.tangent
-        along[self.index] = shape - self._origin
-        guess = self.surface(along)
+        guess = self.surface(self._shape.along(station.point.z, station.tangent, shape))
         if guess.value > station.point.value - 2:
             return guess
         return max(guess, self.placed(station.point, shape), key=lambda point: point.value)

@@ -12,6 +12,22 @@ def vecmat(vectors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return matvec(matrices.mT, vectors)
 
 
+def covariance_roots(hessians: np.ndarray, least: float = 1e-13) -> np.ndarray:
+    """Each L with L L' the inverse of -hessian; or NaN, unless that is clearly positive definite.
+
+    `least` is the eigenvalue that counts as clear, once the diagonal is scaled to 1.
+    """
+    curvatures = -hessians.diagonal(0, -2, -1)
+    units = np.where(curvatures > 0, curvatures, np.nan)[..., None] ** -0.5
+    scaled = -hessians * units.mT * units
+    finite = np.isfinite(scaled).all(axis=(-2, -1), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(finite, scaled, 0))
+    lengths = np.sqrt(np.where(values >= least, values, np.nan))[..., None, :]
+    # The symmetric root does not hang on the signs or order of the eigenvectors, so that seeded
+    # draws are the same on every machine.
+    return np.asarray(units * (vectors / lengths) @ vectors.mT)
+
+
 def triangular_roots(curvatures: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Lower triangular roots of the inverses of the `free` blocks, in the identity; or NaN."""
     identity = np.eye(free.shape[-1])

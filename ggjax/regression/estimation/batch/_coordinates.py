@@ -70,9 +70,8 @@ def group_coordinates(pool: Pool) -> Coordinates:
     sizes: Any = list(units(spec, start))
     if family.search.units is not None:  # they hang on the data, as Gompertz's growth on the times
         starts, sizes = _own_starts(pool, full_rank)
-        for position, part in enumerate(spec.slices):
-            X, offset = spec.matrices[position]
-            move_to(position, (X * runs.spread(starts[:, part])).sum(axis=1) + offset)
+        for position, each in enumerate(spec.predictors()):
+            move_to(position, each.shifted(each.by_row(lambda i: runs.spread(starts[:, i]))))
     elif _is_located(pool):
         y = typical_values(spec)[0]
         move_to(0, y)

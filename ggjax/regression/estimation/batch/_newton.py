@@ -9,16 +9,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from ggjax.families.building._law import Law
 from ggjax.regression.estimation._climb import FLAT_GAIN, GAIN, STEP
-from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
-from ggjax.special._elementary import stored
+from ggjax.regression.estimation.batch._tiles import Block, Form
 
 CLIMBING, MAXIMUM, FAILED = range(3)
-TILE, TILES_AT_ONCE = 8, 128
 _MAX_STEPS = 60
 _DAMPINGS, _WIDENINGS = 20, 9
 
@@ -33,102 +29,68 @@ class Ascents(NamedTuple):
     status: Any
 
 
+class Starts(NamedTuple):
+    """Where each group sets out: from `z`, or from `reserve` unless `z` is above `floor`."""
+
+    z: Any
+    floor: Any
+    reserve: Any
+
+
 class Orders(NamedTuple):
-    """Where the ascents set out, and when they stop. The last two are for all the groups.
+    """What holds for all the groups.
 
     Attributes:
-        floor: A start no higher than this gives way to the `reserve`. It is inf for a spare slot.
         low: With `high`, the limits of each coordinate. Equal limits hold it.
         wider: The direction in which to move a reserve until every row has a finite likelihood.
         rough: Stop as soon as the Newton step promises less than this. With inf, stay at the start.
     """
 
-    start: Any
-    floor: Any
-    reserve: Any
     low: Any
     high: Any
     wider: Any
     rough: Any
+    constants: Any
 
 
-def ascent_kernel(
-    law: Law,
-    kinds: tuple[tuple[Any, ...], ...],
-    widths: tuple[int, ...],
-    shared: tuple[bool, ...],
-    place: int,
-) -> Callable[..., tuple[Array, ...]]:
-    """The ascents of a block.
+def ascents(form: Form, block: Block, starts: Starts, orders: Orders) -> Ascents:
+    """Those of a block. What is given and returned has the groups on its first axis."""
+    (slots, size), at_once, common = starts.z.shape, form.tiles_at_once, block.common.T
 
-    Args:
-        kinds: Of each term that has rows.
-        widths: How many coordinates move each linear predictor.
-        shared: Whether each is one number for a whole group.
-        place: Where the constants go among the law's arguments.
-    """
-    parameter = np.repeat(np.arange(len(widths)), widths).tolist()
+    def add_kind(
+        sums: Array, kind: Any, owners: Array, tiles: Array, z: Array, active: Array
+    ) -> Array:
+        wanted = jnp.append(active, False)[owners]
+        (order,) = jnp.nonzero(wanted, size=len(owners), fill_value=len(owners))
 
-    def tile_sums(kind: Any, tiles: Array, common: Array, z: Array, constants: Array) -> Array:
-        """(1 + p + p², tiles). A tile's lines are its weights, its predictors' and its bounds."""
-        own, of_group, coordinates = iter(tiles), iter(common), iter(z)
-        weight, etas, slopes = next(own), [], []
-        for width, is_shared in zip(widths, shared, strict=True):
-            eta, *lines = (next(of_group if is_shared else own) for _ in range(1 + width))
-            etas.append(stored(sum((line * next(coordinates) for line in lines), eta)))
-            slopes += lines
-        bounds = list(own)
-        if kind[0] == "tail":
-            bounds[1] = bounds[1] > 0
-        kernel = loglik_kernel(law, kind, len(etas), place, len(constants))
-        value, firsts, seconds = Derivatives(*map(stored, kernel(*etas, *constants, *bounds)))
-        design = jnp.stack([jnp.broadcast_to(line, weight.shape) for line in slopes])
-        pair = Derivatives(None, *[np.arange(len(seconds))] * 2)
-        pairs = np.array([[pair.second(i, j) for j in parameter] for i in parameter])
-        gradient = (design * weight * firsts[pair.first(np.array(parameter))]).sum(axis=-2)
-        hessian = (design * design[:, None] * weight * seconds[pairs]).sum(axis=-2)
-        total = (weight * value).sum(axis=0, keepdims=True)
-        return jnp.concatenate([total, gradient, hessian.reshape(-1, hessian.shape[-1])])
+        def add_some(step: Array, sums: Array) -> Array:
+            some = jax.lax.dynamic_slice(order, [step * at_once], [at_once])
+            groups, rows = (each.at[some].get(mode="clip") for each in (owners, tiles))
+            of_groups, at = (each.at[:, groups].get(mode="clip") for each in (common, z))
+            parts = form.expansion(kind, rows, of_groups, at, orders.constants)
+            found = jnp.concatenate([each.sum(axis=-2).reshape(-1, at_once) for each in parts])
+            return sums.at[jnp.where(some < len(owners), groups, slots)].add(found.T, mode="drop")
 
-    def ascents(common: Array, constants: Array, *arrays: Array) -> tuple[Array, ...]:
-        """`arrays` are the `Orders`, then for each term the slot of each tile, and the tiles."""
-        orders, terms = Orders(*arrays[: len(Orders._fields)]), arrays[len(Orders._fields) :]
-        size, slots = orders.start.shape
+        return jax.lax.fori_loop(0, -(-wanted.sum() // at_once), add_some, sums)
 
-        def add_term(
-            sums: Array, kind: Any, owners: Array, tiles: Array, z: Array, active: Array
-        ) -> Array:
-            wanted = jnp.append(active, False)[owners]
-            (order,) = jnp.nonzero(wanted, size=len(owners), fill_value=len(owners))
+    def surface(z: Array, active: Array) -> tuple[Array, Array, Array]:
+        sums = jnp.zeros((slots, 1 + size + size**2))
+        for kind, owners, tiles in zip(form.kinds, block.owners, block.tiles, strict=True):
+            sums = add_kind(sums, kind, owners, tiles, z, active)
+        sums, finite = sums.T, (jnp.abs(sums) < 1e100).all(axis=1)
+        value = jnp.where(finite, sums[0], -jnp.inf)
+        return value, sums[1 : 1 + size], sums[1 + size :].reshape(size, size, slots)
 
-            def add_some(step: Array, sums: Array) -> Array:
-                some = jax.lax.dynamic_slice(order, [step * TILES_AT_ONCE], [TILES_AT_ONCE])
-                groups = owners.at[some].get(mode="clip")
-                rows = tiles.at[some].get(mode="clip").transpose(1, 2, 0)
-                of_groups, at = (each.at[:, groups].get(mode="clip") for each in (common, z))
-                found = tile_sums(kind, rows, of_groups, at, constants)
-                return sums.at[jnp.where(some < len(owners), groups, slots)].add(
-                    found.T, mode="drop"
-                )
-
-            return jax.lax.fori_loop(0, -(-wanted.sum() // TILES_AT_ONCE), add_some, sums)
-
-        def surface(z: Array, active: Array) -> tuple[Array, Array, Array]:
-            sums = jnp.zeros((slots, 1 + size + size**2))
-            for kind, owners, tiles in zip(kinds, terms[::2], terms[1::2], strict=True):
-                sums = add_term(sums, kind, owners, tiles, z, active)
-            sums, finite = sums.T, (jnp.abs(sums) < 1e100).all(axis=1)
-            value = jnp.where(finite, sums[0], -jnp.inf)
-            return value, sums[1 : 1 + size], sums[1 + size :].reshape(size, size, slots)
-
-        return tuple(_climb(surface, orders))
-
-    return ascents
+    found = _climb(surface, block.used, Starts(*(each.T for each in starts)), orders)
+    return Ascents(*(jnp.moveaxis(each, -1, 0) for each in found))
 
 
-def _climb(surface: Callable[[Array, Array], Sequence[Array]], orders: Orders) -> Ascents:
+def _climb(
+    surface: Callable[[Array, Array], Sequence[Array]], used: Array, starts: Starts, orders: Orders
+) -> Ascents:
     """Newton's method in a trust region."""
-    start, floor, reserve, low, high, wider, rough = orders
+    (start, floor, reserve), rough = starts, orders.rough
+    low, high, wider = (each[:, None] for each in orders[:3])
     size, slots = start.shape
     moving, eye = low < high, jnp.eye(size)[..., None]
 
@@ -148,7 +110,7 @@ def _climb(surface: Callable[[Array, Array], Sequence[Array]], orders: Orders) -
         gain = (slope * newton).sum(axis=0) / 2
         settled = (gain < GAIN + 1e-13 * jnp.abs(value)) & (jnp.abs(newton).max(axis=0) < STEP)
         promise = (step * (slope - _times(curvature, step) / 2)).sum(axis=0)
-        step = jnp.where(started, step, reserve + wider[:, None] * (2.0**count - 1) / 4 - z)
+        step = jnp.where(started, step, reserve + wider * (2.0**count - 1) / 4 - z)
         outcomes = [
             (~active, here.status),
             (~started, jnp.where((count < _WIDENINGS) & (rough < jnp.inf), CLIMBING, FAILED)),
@@ -161,7 +123,7 @@ def _climb(surface: Callable[[Array, Array], Sequence[Array]], orders: Orders) -
         status = jnp.select(conditions, choices, CLIMBING).astype(here.status.dtype)
         return count + 1, Ascents(z, value, gradient, hessian, status), step, promise, radius
 
-    status = jnp.where(floor < jnp.inf, CLIMBING, FAILED).astype(jnp.int32)
+    status = jnp.where(used, CLIMBING, FAILED).astype(jnp.int32)
     zeros, ones = jnp.zeros_like(start), jnp.ones(slots)
     here = Ascents(start, -jnp.inf * ones, zeros, jnp.zeros((size, size, slots)), status)
     state = 0, here, zeros, ones, ones

@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ggjax.regression.estimation._sandwich import pooled_sandwich_roots
 from ggjax.regression.estimation._search import NEAR
+from ggjax.regression.estimation._shape_profile import Shape
+from ggjax.regression.estimation._stacks import covariance_roots
 from ggjax.regression.estimation.batch._newton import MAXIMUM, Ascents
-from ggjax.regression.estimation.batch._profiles import Shape, stands_alone
-from ggjax.regression.estimation.batch._sandwich import sandwich_roots
-from ggjax.regression.estimation.batch._surfaces import SLOTS, Surfaces, taken
+from ggjax.regression.estimation.batch._profiles import stands_alone
+from ggjax.regression.estimation.batch._surfaces import Surfaces, taken
 from ggjax.regression.model._pool import Pool
 from ggjax.regression.model._spec import Spec
+from ggjax.regression.model._terms import Predictor
 
-_AT_ONCE = 16 * SLOTS  # groups between two reports of progress
+_BLOCKS_AT_ONCE = 16  # between two reports of progress
 # Each is far stricter than `climb`'s test, so that both give the same verdict.
 _WIDEST, _STEADY, _LEAST_CURVATURE = 50.0, 0.01, 1e-8
 
@@ -41,7 +44,7 @@ def can_batch(spec: Spec) -> bool:
 def find_maxima(
     pool: Pool, robust: bool, cluster: str | None, mesh: Any, advance: Callable[[int], None]
 ) -> Maxima:
-    """`advance` is told how many more groups are done."""
+    """`mesh` is as `device_path` gives it. `advance` is told how many more groups are done."""
     spec, count = pool.spec, len(pool.members)
     with np.errstate(all="ignore"):
         surfaces = Surfaces(pool, mesh)
@@ -50,14 +53,16 @@ def find_maxima(
         candidates = np.flatnonzero(frame.full_rank & (events > 0) & surfaces.small_enough)
         regular, value = np.zeros(count, bool), np.full(count, np.nan)
         z, roots = np.zeros((count, size)), np.zeros((count, size, size))
-        for start in range(0, len(candidates), _AT_ONCE):
-            groups, points, own_roots = _regular(surfaces, candidates[start : start + _AT_ONCE])
+        at_once = _BLOCKS_AT_ONCE * surfaces.executor.most_groups
+        for start in range(0, len(candidates), at_once):
+            groups, points, own_roots = _regular(surfaces, candidates[start : start + at_once])
             regular[groups], value[groups] = True, points.value
             z[groups], roots[groups] = points.z, own_roots
             advance(len(groups))
         errors = ["the exact Hessian"] * count
         if robust or cluster is not None:
-            roots, errors, usable = sandwich_roots(surfaces, z, roots, cluster)
+            scores = surfaces.scores(np.flatnonzero(regular), z[regular])
+            roots, errors, usable = pooled_sandwich_roots(pool, scores, roots, cluster)
             regular &= usable
         else:
             roots /= np.sqrt(frame.mean_weight)[:, None, None]
@@ -69,7 +74,8 @@ def find_maxima(
 
 def _regular(surfaces: Surfaces, groups: np.ndarray) -> tuple[np.ndarray, Ascents, np.ndarray]:
     """Those of the groups that have a regular maximum, the points, and their covariances' roots."""
-    shapes, shape = surfaces.of_role("shape"), Shape.of(surfaces)
+    frame, shapes = surfaces.coordinates, surfaces.roles == "shape"
+    shape = Shape.of(surfaces.spec, frame.parts, frame.anchor)
     z = np.zeros((len(groups), surfaces.size))
     if shapes.any():
         limit = np.where(shapes, 0, np.inf)
@@ -81,10 +87,10 @@ def _regular(surfaces: Surfaces, groups: np.ndarray) -> tuple[np.ndarray, Ascent
     groups, near = groups[near.status == MAXIMUM], taken(near, near.status == MAXIMUM)
 
     # The last Newton step gains less than rounding, so a trust region might refuse it.
-    before = covariance_roots(near.hessian)
+    before = covariance_roots(near.hessian, _LEAST_CURVATURE)
     step = (before @ (near.gradient[:, None] @ before).mT)[..., 0]
     points = surfaces.climb(groups, near.z + step, rough=np.inf)
-    roots = covariance_roots(points.hessian)
+    roots = covariance_roots(points.hessian, _LEAST_CURVATURE)
     errors = np.linalg.norm(roots, axis=2)
     steady = np.abs(errors / np.linalg.norm(before, axis=2) - 1) < _STEADY
     kept = np.flatnonzero((points.status == MAXIMUM) & (steady & (errors < _WIDEST)).all(axis=1))
@@ -94,27 +100,19 @@ def _regular(surfaces: Surfaces, groups: np.ndarray) -> tuple[np.ndarray, Ascent
     return groups[kept], taken(points, kept), roots[kept]
 
 
-def covariance_roots(hessians: np.ndarray) -> np.ndarray:
-    """`covariance_root` of each, or NaN where one is nearly singular."""
-    units = (-np.diagonal(hessians, axis1=1, axis2=2)) ** -0.5
-    scaled = -hessians * units[:, None] * units[..., None]
-    values, vectors = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0))
-    values = np.where(values > _LEAST_CURVATURE, values, np.nan)
-    return np.asarray(units[..., None] * (vectors / np.sqrt(values[:, None])) @ vectors.mT)
-
-
 def _cautions(
     pool: Pool, coefficients: np.ndarray, regular: np.ndarray
 ) -> dict[int, tuple[str, ...]]:
     spec, base = pool.spec, pool.spec.family.base
     if base.search.irregular is None:
         return {}
-    etas = []
-    for design, (X, offset), part in zip(spec.designs, spec.matrices, spec.slices, strict=True):
-        own = coefficients[:, part]
-        if design.constant:
-            etas.append(own.sum(axis=1, keepdims=True))
-        else:
-            etas.append(np.split((X * pool.runs.spread(own)).sum(1) + offset, pool.runs.starts[1:]))
-    notes = enumerate(map(base.search.irregular, *etas[: len(base.parameters)]))
+
+    def by_group(predictor: Predictor) -> Any:
+        if predictor.constant:
+            return predictor(coefficients)
+        values = predictor.by_row(lambda i: pool.runs.spread(coefficients[:, i]))
+        return np.split(predictor.shifted(values), pool.runs.starts[1:])
+
+    etas = map(by_group, spec.predictors()[: len(base.parameters)])
+    notes = enumerate(map(base.search.irregular, *etas))
     return {member: (note,) for member, note in notes if note and regular[member]}
