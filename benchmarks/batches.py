@@ -55,8 +55,8 @@ def timed(run: Callable[[], Any]) -> tuple[float, Any]:
     return time.process_time() - start, result
 
 
-def batch(family: str, table: pd.DataFrame) -> ggjax.Fits:
-    return ggjax.fit_many(CASES[family][0], table, "group", family, progress_bar=False)
+def batch(family: str, table: pd.DataFrame, mesh: Any = None) -> ggjax.Fits:
+    return ggjax.fit_many(CASES[family][0], table, "group", family, progress_bar=False, mesh=mesh)
 
 
 def scipy_loglik(family: str, rows: pd.DataFrame) -> float:

@@ -11,6 +11,7 @@ from unittest import mock
 
 import lifelines
 import numpy as np
+import pandas as pd
 from scipy import special
 
 import ggjax
@@ -35,18 +36,24 @@ MODELS: dict[str, dict[str, Any]] = {
 }
 
 
+def design(data: pd.DataFrame) -> np.ndarray:
+    return np.column_stack([np.ones(len(data)), data[["hormon", "nodes", "age"]]])
+
+
+def lower_curve_by_hand(family: str, fit: ggjax.Fit, data: pd.DataFrame, times: Any) -> np.ndarray:
+    X = design(data)
+    curves = [
+        SURVIVAL[family]((np.log(times) - X @ b[:4, None]) / np.exp(b[4]), *b[5:]).mean(0)
+        for b in fit.coefficient_draws().to_numpy()
+    ]
+    return np.quantile(curves, 0.025, axis=0, method="nearest")
+
+
 def average_survival(family: str, target: float) -> Iterator[dict[str, Any]]:
     """The lower end of the curve of 686 rows at 50 times."""
     data, times = table(), np.linspace(0.1, 7, 50)
     fit = ggjax.fit(FORMULA, data, family)
-    X = np.column_stack([np.ones(len(data)), data[["hormon", "nodes", "age"]]])
-
-    def by_hand() -> np.ndarray:
-        curves = [
-            SURVIVAL[family]((np.log(times) - X @ b[:4, None]) / np.exp(b[4]), *b[5:]).mean(0)
-            for b in fit.coefficient_draws().to_numpy()
-        ]
-        return np.quantile(curves, 0.025, axis=0)
+    by_hand = functools.partial(lower_curve_by_hand, family, fit, data, times)
 
     def ours(interval: str) -> np.ndarray:
         return fit.predict(times=times, average=True, interval=interval).lower.to_numpy()

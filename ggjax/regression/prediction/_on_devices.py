@@ -69,8 +69,11 @@ class Devices(NamedTuple):
             found = [each.swapaxes(0, 1) for each in self._run(_Work(law, name, active), values)]
         else:
             length = next(each for each in _FLAT_LENGTHS if each >= cells)
-            flat = [np.broadcast_to(each, shape).reshape(-1, 1, 1) for each in values]
-            flat = [block_of(each, [0], [length]) for each in flat]
+            order = np.arange(length).reshape(-1, 1, 1)
+            flat = [
+                np.broadcast_to(each, shape).take(order, mode="clip") if each.ndim else each
+                for each in values
+            ]
             found = [each[:cells] for each in self._run(_Work(law, name, active), flat, hasty=1)]
         value, *partials = (each.reshape(shape) for each in found)
         return chained(value, partials, [arrays[i] for i in active]) if active else value
