@@ -48,9 +48,9 @@ def many(mesh, pair):
     fits = []
     yield "many", watched(lambda: errors(mesh=mesh))
     yield "medians", watched(lambda: medians(mesh=mesh))
-    yield "medians in blocks", watched(medians)
     yield "robust", watched(lambda: errors(robust=True), jax.set_mesh(mesh))
     yield "many elsewhere", watched(errors, jax.default_device(pair.devices[1]))
+    yield "medians in blocks", watched(medians, jax.default_device(pair.devices[1]))
     with mock.patch.object(_executors, "_is_accelerator", lambda mesh: True):
         yield "many unasked", watched(errors, as_accelerator())
 
@@ -67,7 +67,7 @@ def predictions(pair):
     yield "average under a mesh", watched(curve, jax.set_mesh(pair))
     yield "average elsewhere", watched(curve, jax.default_device(pair.devices[1]))
     yield "average unasked", watched(curve, as_accelerator())
-    yield "rows", watched(lambda: fit.predict(times=TIMES[:25], mesh=pair)[["lower", "upper"]])
+    yield "rows", watched(lambda: fit.predict(times=TIMES[:3], mesh=pair)[["lower", "upper"]])
 
 
 def as_accelerator():

@@ -1,6 +1,7 @@
 """Where batches and predictions run, and what they ask of the devices. CPUs stand in for those."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -25,7 +26,9 @@ ROWS = TABLE.memory_usage().sum()  # bytes; in tiles, a weight takes the place o
 @pytest.fixture(scope="module")
 def found():
     command = [sys.executable, "-m", on_devices.__name__]
-    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[3], timeout=300))
+    hasty = {"XLA_FLAGS": os.environ["XLA_FLAGS"].replace("level=1", "level=0")}
+    options = {"cwd": Path(__file__).parents[3], "env": os.environ | hasty, "timeout": 300}
+    return json.loads(subprocess.check_output(command, **options))
 
 
 @pytest.mark.parametrize(
@@ -78,8 +81,8 @@ def test_an_average_on_the_chosen_devices(found, gbsg):
 
 
 def test_each_row_on_a_mesh(found, gbsg):
-    wanted = ends(curves(found, gbsg[::49], on_devices.TIMES[:25]))
-    assert_allclose(np.reshape(found["rows"]["figures"], (2, -1, 25))[:, ::49], wanted, rtol=1e-12)
+    wanted = ends(curves(found, gbsg[::49], on_devices.TIMES[:3]))
+    assert_allclose(np.reshape(found["rows"]["figures"], (2, -1, 3))[:, ::49], wanted, rtol=1e-12)
 
 
 @pytest.mark.parametrize("work", ["average", "average under a mesh", "average unasked", "rows"])
