@@ -1,6 +1,6 @@
 """Measure ggjax beside its peers, and write the manual's table and chart.
 
-    python -m benchmarks.run [kernels] [fits] [models] [nuts]
+    python -m benchmarks.run [kernels] [fits] [models] [nuts] [devices]
 
 Each part runs in a process of its own, on whatever device JAX finds, and fails if its answers
 differ from its peer's. Results are kept by JAX version, and the table shows them all.
@@ -21,7 +21,7 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "docs" / "results"
 STORE = RESULTS / "benchmarks.json"
-PARTS = ("kernels", "fits", "models", "nuts")
+PARTS = ("kernels", "fits", "models", "nuts", "devices")
 
 
 def run_part(part: str) -> list[dict]:

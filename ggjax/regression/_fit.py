@@ -64,8 +64,8 @@ def fit(
             column's name, or one label a row.
         method: "mle"; or "lmoments", for a plain sample of the GEV, the Gumbel or `Peaks`, with
             intervals from a parametric bootstrap.
-        mesh: Spread the rows over these devices. If they belong to several processes, each makes
-            the same call with its own rows.
+        mesh: Spread the rows over these devices; by default, any of `jax.set_mesh`. If they belong
+            to several processes, each makes the same call with its own rows.
 
     Returns:
         The fit. Check `converged`.

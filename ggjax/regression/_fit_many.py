@@ -92,14 +92,15 @@ def fit_many(
     keys, example = job.grouped.keys, job.example()
     with progress(progress_bar, len(keys), "fitting", "group") as advance:
         with collected() as said:
-            results = Results.empty(len(keys), job.pool(example) if example else None)
+            pool = job.pool(example) if example else None
+        results = Results.empty(len(keys), pool, job.method.sandwich is not None)
         remarks: _Remarks = {}
         for caution in said:
             if isinstance(caution, SeriesCaution) and caution.series is not None:
                 _remark(remarks, caution.series, caution)
             else:
                 warn(caution)
-        pool, how = results.pool, job.method
+        how = job.method
         if pool and len(pool.members) >= WORTH_A_BATCH and can_batch(pool.spec):
             results.add_batch(find_maxima(pool, how.robust, how.cluster, devices, advance))
         for group in np.flatnonzero(~results.converged).tolist():

@@ -49,8 +49,8 @@ def over_normal(base: Law, position: int) -> Law:
 
 
 # Chebyshev's nodes, and from a function's values there to the series of its integral from -1.
-_WANING_NODES = chebyshev.chebpts1(64)
-_TO_INTEGRAL = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_WANING_NODES, 63)), lbnd=-1)
+WANING_NODES = chebyshev.chebpts1(64)
+_TO_INTEGRAL = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(WANING_NODES, 63)), lbnd=-1)
 
 
 def _chebyshev_sum(series: Array, x: Array) -> Array:
@@ -89,7 +89,7 @@ def waning(base: Law) -> Law:
         """What the move has added by t, from one series in t^¼, which tames a pole at 0."""
         first, _, (start, stop) = parts(parameters)
         low, half = start**0.25, (stop**0.25 - start**0.25) / 2
-        nodes = _WANING_NODES.reshape(-1, *[1] * max(map(jnp.ndim, parameters)))
+        nodes = WANING_NODES.reshape(-1, *[1] * max(map(jnp.ndim, parameters)))
         root = jnp.where(half > 0, low + half * (nodes + 1), 1)
         at, share = 4 * jnp.log(root), jnp.where(half > 0, (root**4 - start) / (stop - start), 0)
         rise = jnp.exp(blended(at, share, parameters)) - jnp.exp(base.loghazard(at, *first))

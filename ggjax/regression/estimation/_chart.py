@@ -13,6 +13,7 @@ from ggjax.regression.estimation._centring import Centring
 from ggjax.regression.estimation._shape_profile import profiled_shape
 from ggjax.regression.estimation._stacks import matvec, triangular_roots, vecmat
 from ggjax.regression.estimation._surface import Surface
+from ggjax.regression.estimation._values import logliks
 from ggjax.regression.model._spec import Spec
 
 _FAR_DOWN = -16.0
@@ -44,14 +45,14 @@ class Likelihoods(NamedTuple):
 
     Attributes:
         expand: From (fits, points z) to the values, gradients and Hessians.
-        spec_of: One fit's model.
+        logliks: From (fits in order, coefficients) to the values alone.
         rows: How many rows each has, and `events` the weight of those not right-censored.
         exact: False for a spline on its bound, whose likelihood is tilted to be level there.
     """
 
     steps: np.ndarray
     expand: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]]
-    spec_of: Callable[[int], Spec]
+    logliks: Callable[[np.ndarray, np.ndarray], np.ndarray]
     rows: np.ndarray
     events: np.ndarray
     exact: bool = True
@@ -79,7 +80,9 @@ class Likelihoods(NamedTuple):
 
         response, weights, *_ = spec.observations
         counts = np.array([spec.counts.rows]), np.array([weights @ ~response.right_censored])
-        return cls(surface.steps[None], expand, lambda _: spec, *counts, pressed is None)
+        return cls(
+            surface.steps[None], expand, lambda _, b: logliks(spec, b), *counts, pressed is None
+        )
 
 
 def held_at_boundary(spec: Spec, estimate: np.ndarray) -> np.ndarray:

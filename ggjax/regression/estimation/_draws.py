@@ -11,7 +11,6 @@ import numpy as np
 from ggjax.regression.estimation._centring import Centring
 from ggjax.regression.estimation._chart import Chart, Estimates, Likelihoods
 from ggjax.regression.estimation._ridges import bent, follow_ridges
-from ggjax.regression.estimation._values import logliks
 
 _PROBES, _PILOTS, _TRIALS = 3, 16, 100
 _QUADRATIC = 0.1  # a change in curvature that moves the end of an interval by 0.03 errors
@@ -110,15 +109,12 @@ class Sampler:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Shorten each z whose deviance is too high. Also, the share of it that is kept."""
         chart, wanted = self._chart, np.linalg.norm(z, axis=1)
-        spec_of = functools.cache(chart.likelihoods.spec_of)
         low, high, share = np.zeros(len(z)), np.ones(len(z)), np.ones(len(z))
         lines, trial = np.arange(len(z)), found
         for attempt in range(10):
             if not len(lines):
                 break
-            own, starts = np.unique(fits[lines], return_index=True)
-            parts = zip(own.tolist(), np.split(trial, starts[1:]), strict=True)
-            values = np.concatenate([logliks(spec_of(fit), part) for fit, part in parts])
+            values = chart.likelihoods.logliks(fits[lines], trial)
             values = (values - chart.peaks[fits[lines]]) / chart.flatness[fits[lines]]
             ratio = _depths(values) / (wanted[lines] + 1e-3)
             inside = ratio < _STRAY

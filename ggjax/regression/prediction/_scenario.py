@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.families.building._averaging import over_normal, waning
+from ggjax.families.building._averaging import WANING_NODES, over_normal, waning
 from ggjax.regression.design._table import select
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._spec import Spec
@@ -15,8 +15,6 @@ from ggjax.regression.model._terms import Level, Predictor
 from ggjax.regression.prediction._background import Background
 from ggjax.regression.prediction._on_devices import Devices
 from ggjax.regression.prediction._population import Population
-
-_WANING_NODES = 64  # of the series that `waning` makes for each draw and row
 
 
 class Draws(NamedTuple):
@@ -67,7 +65,7 @@ def population_of(
 def with_waning(first: Population, second: Population, wane: tuple[float, float]) -> Population:
     """The first population, each of whose rows takes on the hazard of its twin in the second."""
     arguments = [*first.arguments, *second.arguments, *wane]
-    devices = first.devices and first.devices._replace(nodes=_WANING_NODES)
+    devices = first.devices and first.devices._replace(nodes=len(WANING_NODES))
     return replace(first, law=_waned(first.law), arguments=arguments, devices=devices)
 
 

@@ -36,10 +36,10 @@ class Results:
     roots: np.ndarray
     errors: list[str]
     apart: dict[int, Fit]
-    robust: bool = False
+    robust: bool
 
     @classmethod
-    def empty(cls, count: int, pool: Pool | None) -> "Results":
+    def empty(cls, count: int, pool: Pool | None, robust: bool) -> "Results":
         free = pool.spec.free if pool else np.zeros(0, bool)
         members = len(pool.members) if pool else 0
         return cls(
@@ -54,6 +54,7 @@ class Results:
             roots=np.full((members, len(free), free.sum()), np.nan),
             errors=[""] * members,
             apart={},
+            robust=robust,
         )
 
     @cached_property
@@ -73,7 +74,6 @@ class Results:
         self.converged[groups] = self.pooled[groups] = True
         self.coefficients[regular] = maxima.coefficients[regular]
         self.roots[regular], self.errors = maxima.roots[regular], maxima.errors
-        self.robust = _names_a_sandwich(maxima.errors)
         self.notes |= {int(pool.members[member]): own for member, own in maxima.notes.items()}
 
     def add(self, group: int, fit: Fit | str) -> None:
@@ -84,7 +84,6 @@ class Results:
         state, member = fit._state(), self.member_of[group]
         self.n[group], self.loglik[group] = fit.n, state["loglik"]
         self.converged[group], self.message[group] = fit.converged, fit.message
-        self.robust = state["robust"]
         if fit.notes:
             self.notes[group] = fit.notes
         if self.pool and member >= 0 and _coding(fit._spec) == _coding(self.pool.spec):
@@ -127,12 +126,8 @@ class Results:
         if number <= 2:
             pool = pool and pool_from_format_2(pool)
             of_others = [fit._errors for fit in fields["apart"].values()]
-            fields["robust"] = _names_a_sandwich([*fields["errors"], *of_others])
+            fields["robust"] = any("sandwich" in text for text in (*fields["errors"], *of_others))
         return cls(pool and Pool.from_state(pool), **fields)
-
-
-def _names_a_sandwich(errors: list[str]) -> bool:
-    return any("sandwich" in text for text in errors)
 
 
 def _coding(spec: Any) -> list[Any]:

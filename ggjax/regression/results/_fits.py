@@ -157,8 +157,8 @@ class Fits:
                 row goes to every group. By default each group's fitted rows, or one row if there
                 are no covariates.
             interval: "delta" is much the quicker for many groups.
-            **options: The other options of `Fit.predict`. With any but one `given` time, the groups
-                are taken one by one.
+            **options: The other options of `Fit.predict`. With any but `mesh` and one `given` time,
+                the groups are taken one by one.
 
         Returns:
             A long table: the `by` columns; `row`, unless there is one a group by default; `time`,

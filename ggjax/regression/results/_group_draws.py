@@ -75,8 +75,7 @@ class GroupUncertainty:
                 ]
             if together.any():
                 own = members[together]
-                robust = "sandwich" in results.errors[own[0]]
-                found = estimates[together], results.roots[own], robust
+                found = estimates[together], results.roots[own], results.robust
                 sampler = group_sampler(self._surfaces, own, *found)
                 draws[together] = sampler(self._normals)
                 self.said |= dict.fromkeys(groups[together][sampler.doubtful].tolist(), STRAYING)

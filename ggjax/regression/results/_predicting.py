@@ -33,6 +33,7 @@ from ggjax.regression.prediction._request import (
     POINT_ARGUMENTS,
     Request,
     check_all_cause,
+    check_mean,
     read_decay,
     read_span,
     read_wane,
@@ -267,13 +268,7 @@ class Predicting(ABC):
     ) -> pd.DataFrame:
         spec, level = self._spec, options.level
         request = Request.checked(spec, what, **dict(zip(POINT_ARGUMENTS, options, strict=False)))
-        if not spec.family.log_time and (
-            what == "rmst" or (what == "mean" and (options.given, options.discount) != (None, None))
-        ):
-            raise ValueError(
-                "restricted, discounted and conditional means are for lifetimes, not "
-                f"{spec.family.name}"
-            )
+        check_mean(spec, what, options.given, options.discount)
         own_given = isinstance(options.given, str) or np.ndim(options.given) > 0
         rows, weights = self._rows(data, options.weights, own_given or options.all_cause)
         given = given_times(spec, rows, options.given, own_given)

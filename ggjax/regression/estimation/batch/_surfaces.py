@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh
@@ -12,6 +13,8 @@ from ggjax.regression.estimation.batch._newton import Ascents, Orders, Starts, a
 from ggjax.regression.estimation.batch._tiles import Block, Form, Tiled
 from ggjax.regression.model._likelihood import Likelihood
 from ggjax.regression.model._pool import Pool
+
+_POINTS_A_SLOT = 16  # they share one copy of their group's tiles
 
 
 class Surfaces:
@@ -69,6 +72,18 @@ class Surfaces:
             put(found, places, taken(some, slice(len(places))))
         return found
 
+    def logliks(self, groups: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The values alone, and -inf where there is no law. Each group's points lie together."""
+        turn = np.arange(len(groups))
+        firsts = np.maximum.accumulate(turn * (np.diff(groups, prepend=-1) != 0))
+        within = (turn - firsts) % _POINTS_A_SLOT
+        slots, owners = (within == 0).cumsum() - 1, groups[within == 0]
+        points = np.zeros((len(owners), _POINTS_A_SLOT, self.size))
+        points[slots, within], values = z, np.empty(points.shape[:2])
+        for places, found in self.executor.run(_logliks, owners, points, self._constants):
+            values[places] = found[: len(places)]
+        return np.where(values < np.inf, values, -np.inf)[slots, within]
+
     def scores(self, groups: np.ndarray, z: np.ndarray) -> np.ndarray:
         """(pooled rows, coordinates): each row's gradient times its weight; 0 in other groups."""
         scores = np.zeros((len(self.spec.weights), self.size))
@@ -77,6 +92,16 @@ class Surfaces:
                 rows = tiled.places[tiled.runs.rows_of(groups[places])]
                 np.add.at(scores, rows, own[: len(rows)])
         return scores
+
+
+def _logliks(form: Form, block: Block, z: Array, constants: Array) -> Array:
+    """(slots, points)."""
+    totals = jnp.zeros(z.shape[:2])
+    for kind, owners, tiles in zip(form.kinds, block.owners, block.tiles, strict=True):
+        common, at = (each.take(owners, axis=0, mode="clip").T for each in (block.common, z))
+        found = form.values(kind, tiles, common, at[:, :, None], constants)
+        totals = totals.at[owners].add(found.T, mode="drop")
+    return totals
 
 
 def _scores(form: Form, block: Block, z: Array, constants: Array) -> list[Array]:

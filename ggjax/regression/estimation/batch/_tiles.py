@@ -9,7 +9,7 @@ from jax import Array
 from ggjax.regression.design._grouping import Runs
 from ggjax.regression.estimation._kernels import Derivatives, loglik_kernel
 from ggjax.regression.model._family import NamedLaw
-from ggjax.regression.model._likelihood import Kind, Rows
+from ggjax.regression.model._likelihood import Kind, Rows, row_loglik
 from ggjax.regression.model._terms import Columns, Predictor
 from ggjax.special._elementary import stored
 
@@ -84,6 +84,24 @@ class Form(NamedTuple):
 
         `common` and `z` are those of each tile's group, and have the tiles on their last axis.
         """
+        weight, etas, slopes, bounds = self._read(kind, tiles, common, z)
+        kernel = loglik_kernel(self.law.law, kind, len(etas), self.place, len(constants))
+        value, firsts, seconds = Derivatives(*map(stored, kernel(*etas, *constants, *bounds)))
+        design = jnp.stack([jnp.broadcast_to(line, weight.shape) for line in slopes])
+        parameter = np.repeat(np.arange(len(self.widths)), self.widths).tolist()
+        pair = Derivatives(None, *[np.arange(len(seconds))] * 2)
+        pairs = np.array([[pair.second(i, j) for j in parameter] for i in parameter])
+        gradient = design * weight * firsts[pair.first(np.array(parameter))]
+        return weight * value, gradient, design * design[:, None] * weight * seconds[pairs]
+
+    def values(self, kind: Kind, tiles: Array, common: Array, z: Array, constants: Array) -> Array:
+        """(points, tiles): the log-likelihoods, at `z` of (coordinates, points, 1, tiles)."""
+        weight, etas, _, bounds = self._read(kind, tiles, common, z)
+        arguments = [*etas[: self.place], *constants, *etas[self.place :]]
+        return (weight * row_loglik(self.law.law, kind, arguments, *bounds)).sum(axis=-2)
+
+    def _read(self, kind: Kind, tiles: Array, common: Array, z: Array) -> tuple[Any, ...]:
+        """The rows' weights, linear predictors, slopes in each coordinate, and bounds."""
         own, of_group = iter(tiles.transpose(1, 2, 0)), iter(common)
         weight, etas, slopes = next(own), [], []  # type: ignore[var-annotated]
         for width, is_shared in zip(self.widths, self.shared, strict=True):
@@ -94,11 +112,4 @@ class Form(NamedTuple):
         bounds = list(own)
         if kind.name == "tail":
             bounds[1] = bounds[1] > 0
-        kernel = loglik_kernel(self.law.law, kind, len(etas), self.place, len(constants))
-        value, firsts, seconds = Derivatives(*map(stored, kernel(*etas, *constants, *bounds)))
-        design = jnp.stack([jnp.broadcast_to(line, weight.shape) for line in slopes])
-        parameter = np.repeat(np.arange(len(self.widths)), self.widths).tolist()
-        pair = Derivatives(None, *[np.arange(len(seconds))] * 2)
-        pairs = np.array([[pair.second(i, j) for j in parameter] for i in parameter])
-        gradient = design * weight * firsts[pair.first(np.array(parameter))]
-        return weight * value, gradient, design * design[:, None] * weight * seconds[pairs]
+        return weight, etas, slopes, bounds
