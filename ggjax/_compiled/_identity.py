@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,29 @@ import jax
 import jaxlib
 import numpy as np
 
+from ggjax import _jax
+
 # Settings that cannot change the code. Any other is taken to, including those of later JAX.
-_BYSTANDERS = re.compile(r"compilation_cache|persistent_cache|_log_|logging|explain_cache|_dump_")
+# The default device counts only as the device that the code is for.
+_BYSTANDERS = re.compile(
+    r"compilation_cache|persistent_cache|_log_|logging|explain_cache|_dump_|default_device"
+)
 _PROCESSOR_FIELDS = ("vendor_id", "model", "flags", "Features", "CPU implementer", "CPU part")
 
 
+def _numpyro_version() -> str:
+    """Text that holds it. To import NumPyro, or even `importlib.metadata`, would slow a start."""
+    with suppress(OSError, ValueError):
+        if (found := find_spec("numpyro")) and found.origin:
+            return Path(found.origin).with_name("version.py").read_text("utf-8")
+    from importlib import metadata
+
+    return next((each.version for each in metadata.distributions(name="numpyro")), "")
+
+
 def _source() -> str | None:
-    """A digest of ggjax's own code, or None where that cannot be read, as in a frozen program."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    """A digest of ggjax's code and NumPyro's version. None in a frozen program, say."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256(_numpyro_version().encode())
     try:
         files = sorted(file for file in package.rglob("*") if file.suffix in (".py", ".npz"))
         for file in files:
@@ -52,13 +68,13 @@ def _processor() -> tuple[Any, ...]:
     return cores, platform.node(), platform.processor()
 
 
-def _environment() -> tuple[Any, ...]:
-    device = jax.devices()[0]
-    settings = sorted(item for item in jax.config.values.items() if not _BYSTANDERS.search(item[0]))
+def _environment(devices: Sequence[Any]) -> tuple[Any, ...]:
+    settings = sorted(item for item in _jax.settings().items() if not _BYSTANDERS.search(item[0]))
     return (
         _SOURCE,
         (jax.__version__, jaxlib.__version__, np.__version__, sys.version, platform.machine()),
-        (device.platform, device.client.platform_version, device.device_kind, jax.device_count()),
+        [(device.platform, device.device_kind, device.id) for device in devices],
+        (_jax.runtime_version(devices[0]), jax.device_count()),
         [os.environ.get(name) for name in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")],
         _processor(),
         settings,
@@ -67,15 +83,13 @@ def _environment() -> tuple[Any, ...]:
 
 
 def _describe(argument: jax.ShapeDtypeStruct) -> tuple[Any, ...]:
-    sharding: Any = argument.sharding
-    devices = sharding.mesh.devices.tolist() if hasattr(sharding, "mesh") else None
-    return argument.shape, str(argument.dtype), argument.weak_type, sharding, devices
+    return argument.shape, str(argument.dtype), argument.weak_type, argument.sharding
 
 
-def file_name(key: tuple[Any, ...], arguments: Sequence[Any]) -> str | None:
+def file_name(key: tuple[Any, ...], arguments: Sequence[Any], devices: Sequence[Any]) -> str | None:
     """The name under which the function called `key` is stored, or None if it cannot be."""
     if _SOURCE is None or jax.process_count() > 1:
         return None
     leaves, structure = jax.tree.flatten(tuple(arguments))
-    identity = key, structure, [_describe(leaf) for leaf in leaves], _environment()
+    identity = key, structure, [_describe(leaf) for leaf in leaves], _environment(devices)
     return f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.executable"

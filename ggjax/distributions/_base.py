@@ -15,8 +15,8 @@ from numpyro.distributions import (
     MaskedDistribution,
     constraints,
 )
-from numpyro.util import not_jax_tracer
 
+from ggjax._jax import held_value, is_traced
 from ggjax.distributions import _numpyro
 from ggjax.distributions._batching import register_batching
 from ggjax.distributions._support import joint
@@ -25,7 +25,7 @@ from ggjax.families.calling._arrays import Numbers, as_array
 
 def concrete(value: Any) -> Any:
     """`value` in NumPy if it is known while tracing, so that what follows from it is known too."""
-    return np.asarray(value) if not_jax_tracer(value) else value
+    return value if is_traced(value) else np.asarray(value)
 
 
 def is_known(value: Any) -> bool:
@@ -35,7 +35,7 @@ def is_known(value: Any) -> bool:
 
 def _on_host(value: Any) -> Any:
     """`value` in NumPy if one device holds it, even while its gradient is being taken."""
-    held = value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value
+    held = held_value(value)
     return np.asarray(held) if isinstance(held, Array) and len(held.devices()) == 1 else value
 
 
@@ -229,6 +229,6 @@ class LifetimeLaw(Law):
     def log_prob(self, value: Numbers, intermediates: Any = None) -> Array:
         """Log-density; -inf outside the support."""
         value = as_array(value)
-        if _numpyro.validates(self) and not_jax_tracer(value) and np.any(np.asarray(value) < 0):
+        if _numpyro.validates(self) and not is_traced(value) and np.any(np.asarray(value) < 0):
             _numpyro.warn_outside_support(self, value)
         return self._call("logpdf", value)

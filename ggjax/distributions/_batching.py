@@ -7,9 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from numpyro.distributions import Distribution
-from numpyro.distributions.batch_util import promote_batch_shape, vmap_over
 
-from ggjax.distributions._numpyro import reshaped
+from ggjax.distributions import _numpyro
 
 
 def register_batching(cls: Any) -> None:
@@ -36,8 +35,7 @@ def register_batching(cls: Any) -> None:
         + [kind(name, kind.KEYWORD_ONLY, default=None) for name in arguments.values()]
     )
     axes.__signature__ = signature  # type: ignore[attr-defined]
-    vmap_over.register(cls, axes)
-    promote_batch_shape.register(cls, _after_stacking)
+    _numpyro.teach_stacking(cls, axes, _after_stacking)
 
 
 def _after_stacking(stacked: Any) -> Distribution:
@@ -46,9 +44,9 @@ def _after_stacking(stacked: Any) -> Distribution:
     for name in stacked.gather_pytree_data_fields():
         value = getattr(stacked, name)
         if isinstance(value, Distribution):
-            setattr(promoted, name, value := promote_batch_shape(value))
+            setattr(promoted, name, value := _numpyro.after_stacking(value))
             shapes.append(value.shape())
         else:
             shapes += map(jnp.shape, jax.tree.leaves(value))
     shape = jnp.broadcast_shapes(*shapes)
-    return reshaped(promoted, shape[: len(shape) - stacked.event_dim], stacked.event_shape)
+    return _numpyro.reshaped(promoted, shape[: len(shape) - stacked.event_dim], stacked.event_shape)

@@ -15,9 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
+from ggjax import _jax
 from ggjax._compiled import compiled
-from ggjax.families.calling._blocks import MOST_IN_SMALL_BLOCKS
 from ggjax.families.calling._eager import is_ordinary
+from ggjax.families.calling._passes import MOST_IN_PASSES
 from ggjax.special._autodiff import value_and_partials
 
 Rows = Callable[[Any, Any, tuple[int, ...]], Array]
@@ -32,10 +33,10 @@ def _is_ours(law: Any) -> bool:
 def with_quick_gradient(rows: Rows, law: Any, data: Any, shape: tuple[int, ...]) -> Array:
     """`rows(law, data, shape)`, of which each element depends on one element of each field."""
     parameters, tree = jax.tree.flatten(law)
-    traced = [each for each in parameters if isinstance(each, jax.core.Tracer)]
-    eager = traced and all(each.to_concrete_value() is not None for each in traced)
-    fixed = not any(isinstance(each, jax.core.Tracer) for each in jax.tree.leaves(data))
-    if not (eager and fixed and _is_ours(law) and math.prod(shape) <= MOST_IN_SMALL_BLOCKS):
+    traced = [each for each in parameters if _jax.is_traced(each)]
+    eager = traced and all(_jax.held_value(each) is not None for each in traced)
+    fixed = not any(_jax.is_traced(each) for each in jax.tree.leaves(data))
+    if not (eager and fixed and _is_ours(law) and math.prod(shape) <= MOST_IN_PASSES):
         return rows(law, data, shape)
 
     def plain(*parameters: Array) -> Array:
@@ -57,10 +58,10 @@ def _from_stored_code(
 ) -> tuple[Array, Sequence[Array]] | None:
     """The value and its slopes, or None for arguments that are traced or placed on a device."""
     leaves, structure = jax.tree.flatten(arguments)
-    with jax.core.eval_context():  # a derivative's rule runs inside a trace, even on plain numbers
+    with _jax.outside_traces():  # a derivative's rule runs inside one, even on plain numbers
         if not is_ordinary(leaves):
             return None
-        arrays, x64 = jax.device_put(leaves), jax.config.read("jax_enable_x64")
+        arrays, x64 = jax.device_put(leaves), _jax.x64_enabled()
         return _program(rows, structure, tuple(map(_type_of, arrays)), active, shape, x64)(*arrays)
 
 

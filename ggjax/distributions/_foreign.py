@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
-from numpyro.distributions import constraints, transforms, truncated
+from numpyro.distributions import constraints, transforms
 
 from ggjax.distributions import _textbook
 from ggjax.distributions._base import single
@@ -89,12 +89,12 @@ _COMPOUNDS: dict[type, Callable[[Any], Tails]] = {
     dist.Levy: _levy,
     dist.LowerTruncatedPowerLaw: _power_law,
     dist.FoldedDistribution: lambda d: FoldedTails(d, tails_of(d.base_dist)),
-    truncated.LeftTruncatedDistribution: _truncated,
-    truncated.RightTruncatedDistribution: _truncated,
-    truncated.TwoSidedTruncatedDistribution: _truncated,
-    truncated.LeftTruncatedGamma: _truncated,
-    truncated.RightTruncatedGamma: _truncated,
-    truncated.TwoSidedTruncatedGamma: _truncated,
+    dist.LeftTruncatedDistribution: _truncated,
+    dist.RightTruncatedDistribution: _truncated,
+    dist.TwoSidedTruncatedDistribution: _truncated,
+    dist.LeftTruncatedGamma: _truncated,
+    dist.RightTruncatedGamma: _truncated,
+    dist.TwoSidedTruncatedGamma: _truncated,
 }
 
 

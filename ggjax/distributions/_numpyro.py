@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numpyro.distributions import Distribution, MaskedDistribution, distribution
+from numpyro.distributions import Distribution, MaskedDistribution, batch_util, distribution
 
 _Law = TypeVar("_Law", bound=Distribution)
 
@@ -29,6 +29,17 @@ def validates(law: Distribution) -> bool:
 def warn_outside_support(law: Distribution, value: Any) -> None:
     """Give NumPyro's warning if `value` is known to be outside the support."""
     law._validate_sample(value)
+
+
+def teach_stacking(cls: type, axes: Callable[..., Any], stacked: Callable[[Any], Any]) -> None:
+    """Tell NumPyro how to map over the fields of `cls`, and to mend its shape once they stack."""
+    batch_util.vmap_over.register(cls, axes)
+    batch_util.promote_batch_shape.register(cls, stacked)
+
+
+def after_stacking(law: Distribution) -> Distribution:
+    """`law` with the batch shape that its stacked fields have."""
+    return batch_util.promote_batch_shape(law)
 
 
 def intercept_construction(substitute: Callable[..., Distribution | None]) -> None:

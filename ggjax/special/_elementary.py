@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ggjax._jax import OLD_XLA
+
 # log 2 in two parts, the first short enough that its product with an exponent is exact.
 _LOG_2_HIGH = float.fromhex("0x1.62e42feep-1")
 _LOG_2_LOW = 1.9082149292705877e-10
 
 _SHORT = 1024  # elements: too few to repay more code
-_OLD_XLA = jax.__version_info__ < (0, 12)
 
 expm1 = jnp.expm1
 
@@ -62,7 +63,7 @@ def _horner_jvp(
 @jax.custom_jvp
 def shared(x: Array) -> Array:
     """x, computed once for its several uses. XLA would repeat it in each."""
-    if not _OLD_XLA:
+    if not OLD_XLA:
         return lax.optimization_barrier(x)
     # Older XLA drops barriers before it fuses, but leaves alone a quotient that is used twice.
     return lax.div(x, lax.eq(x, x).astype(x.dtype))
@@ -75,7 +76,7 @@ shared.defjvps(lambda tangent, _, x: tangent)
 def stored(x: Array) -> Array:
     """x in a loop of its own, even for one use: a long chain of operations waits on itself."""
     x = shared(x)
-    return lax.select(lax.eq(x, x), x, lax.full_like(x, jnp.nan)) if _OLD_XLA else x
+    return lax.select(lax.eq(x, x), x, lax.full_like(x, jnp.nan)) if OLD_XLA else x
 
 
 stored.defjvps(lambda tangent, _, x: tangent)
@@ -134,7 +135,7 @@ sqrt.defjvps(lambda tangent, root, _: tangent * (reciprocal(root) * 0.5))
 
 def _needs_vector_log(x: Array) -> bool:
     """Older XLA calls the C library for each double, which also unvectorises the code around it."""
-    return _OLD_XLA and x.dtype == jnp.float64
+    return OLD_XLA and x.dtype == jnp.float64
 
 
 @jax.custom_jvp

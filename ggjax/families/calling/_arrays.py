@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ggjax._jax import x64_enabled
 from ggjax.families.calling import _eager
 
 # A number, a list, a NumPy or JAX array, or a pandas column.
@@ -23,7 +24,9 @@ _float_types: dict[tuple[Any, ...], np.dtype] = {}
 
 def as_array(value: Numbers) -> Any:
     """Make `value` something that `jax.jit` takes as one array. Python numbers stay weak."""
-    if isinstance(value, jax.Array | float | np.generic):
+    if isinstance(value, float) or (type(value) is np.ndarray and value.dtype.kind == "f"):
+        return value  # first, since the test for JAX's arrays is slow
+    if isinstance(value, jax.Array | np.generic):
         return value
     if isinstance(value, int):
         return float(value)
@@ -37,7 +40,7 @@ def as_array(value: Numbers) -> Any:
             raise TypeError(f"expected real numbers, got values of type {array.dtype}")
         return array.astype(float)
     # Without x64, JAX would wrap 64-bit integers around to 32 bits.
-    wraps = array.dtype.kind in "iu" and not jax.config.read("jax_enable_x64")
+    wraps = array.dtype.kind in "iu" and not x64_enabled()
     return array.astype(float) if wraps else array
 
 
@@ -50,8 +53,11 @@ def _float_type(values: Sequence[Any]) -> np.dtype:
 
 def _known_float_type(values: Sequence[Any]) -> np.dtype:
     """`_float_type`, remembered, since it takes longer than a short array's arithmetic."""
-    kinds = [(type(v), getattr(v, "dtype", None), getattr(v, "weak_type", None)) for v in values]
-    key = jax.config.read("jax_enable_x64"), *kinds
+    kinds = [
+        type(v) is float or (type(v), getattr(v, "dtype", None), getattr(v, "weak_type", None))
+        for v in values
+    ]
+    key = x64_enabled(), *kinds
     if key not in _float_types:
         _float_types[key] = _float_type(values)
     return _float_types[key]
@@ -83,15 +89,16 @@ def runner(
         return function(**dict(named), **options)
 
     promoted.__name__ = function.__name__
-    compiled = jax.jit(promoted, static_argnames=static)
+    compiled, names = jax.jit(promoted, static_argnames=static), tuple(numeric)
 
     def run(numbers: list[Any], options: dict[str, Any]) -> _Result:
         if options.get("shape") is not None:
             options["shape"] = tuple(int(size) for size in np.atleast_1d(options["shape"]))
-        arrays = jax.tree.leaves(numbers)
-        if _eager.is_ordinary([*arrays, options.get("key")]):
-            named = dict(zip(numeric, numbers, strict=True))
-            result = _eager.in_blocks(function, named, _known_float_type(arrays), options)
+        arrays, structure = jax.tree_util.tree_flatten(numbers)
+        if _eager.is_ordinary([*arrays, options["key"]] if "key" in options else arrays):
+            statics = tuple([each for each in options.items() if each[0] not in ("key", "shape")])
+            call = _eager.Call(function, names, structure, statics, "key" in options)
+            result = _eager.evaluate(call, arrays, _known_float_type(arrays), options)
             if result is not None:
                 return result
         return compiled(*numbers, **options)

@@ -1,13 +1,11 @@
-"""Cutting broadcast arrays into blocks of a few fixed shapes, and joining the results."""
+"""Cutting long broadcast arrays into blocks of a few fixed shapes, and joining the results."""
 
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-# Round, as lengths often are. Small blocks compile sooner, and large ones fit a processor's cache.
-SMALL_BLOCK, LARGE_BLOCK = 500, 25_000
-MOST_IN_SMALL_BLOCKS = 10_000
+_BLOCK = 25_000  # round, as lengths often are, and within a processor's cache
 _NARROW, _WIDE = 50, 250
 
 
@@ -20,11 +18,10 @@ class Blocks:
 
     def __init__(self, arrays: Sequence[np.ndarray], shape: tuple[int, ...]) -> None:
         self._shape, size = shape, math.prod(shape)
-        self.small = size <= MOST_IN_SMALL_BLOCKS
         last = next((array for array in arrays[:0:-1] if array.ndim), None)
-        if self.small or last is None or size // last.size < _NARROW * 2 // 3:
+        if last is None or size // last.size < _NARROW * 2 // 3:
             self._axes = None
-            self.block: tuple[int, ...] = (SMALL_BLOCK if self.small else LARGE_BLOCK,)
+            self.block: tuple[int, ...] = (_BLOCK,)
             self._arrays = [
                 _spread(array, shape).ravel() if array.ndim else array for array in arrays
             ]
@@ -33,7 +30,7 @@ class Blocks:
         self._axes = sorted(range(len(shape)), key=lambda axis: groups[axis] == 1)
         self._groups, self._members = last.size, size // last.size
         width = _WIDE if self._members > 4 * _NARROW else _NARROW
-        self.block = (LARGE_BLOCK // width, width)
+        self.block = (_BLOCK // width, width)
         self._arrays = [self._as_rows(array, groups) if array.ndim else array for array in arrays]
 
     def _as_rows(self, array: np.ndarray, groups: tuple[int, ...]) -> np.ndarray:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ggjax._jax import is_traced
 from ggjax.families.calling._arrays import as_array, promote
 
 _Arguments = ParamSpec("_Arguments")
@@ -39,7 +40,7 @@ def conversion(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
 
 def refuse(wrong: Array, value: Array, reason: str) -> Array:
     """`value`; but where it is `wrong`, ValueError or, if that is traced, NaN."""
-    if not isinstance(wrong, jax.core.Tracer) and np.any(wrong):
+    if not is_traced(wrong) and np.any(wrong):
         index = ", ".join(map(str, np.argwhere(np.asarray(wrong))[0]))
         raise ValueError(reason + (f" (at index {index})" if index else ""))
     return jnp.where(wrong, jnp.nan, value)

@@ -54,10 +54,10 @@ class Processes(NamedTuple):
 
 
 def _exchange(value: Any) -> list[Any]:
-    from jax.experimental.multihost_utils import process_allgather
+    from ggjax._jax import from_every_process
 
     message = np.frombuffer(pickle.dumps(value), np.uint8)
-    longest = int(process_allgather(np.int32(message.size)).max())
+    longest = int(from_every_process(np.int32(message.size)).max())
     # A power of two, since each length compiles. Unpickling ignores the padding.
     padded = np.pad(message, (0, max(4096, 1 << longest.bit_length()) - message.size))
-    return [pickle.loads(received.tobytes()) for received in process_allgather(padded)]
+    return [pickle.loads(received.tobytes()) for received in from_every_process(padded)]

@@ -3,14 +3,14 @@
 import functools
 import hashlib
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Jaxpr
 
+from ggjax import _jax
 from ggjax.regression.design._messages import first_line
 from ggjax.regression.model._blocks import padded
 
@@ -60,7 +60,7 @@ class Recording:
         return traced
 
     @functools.cached_property
-    def _program(self) -> tuple[Jaxpr, list[np.ndarray]]:
+    def _program(self) -> tuple[Any, list[np.ndarray]]:
         traced = self._traced(())
         return traced.jaxpr, [np.array(each) for each in traced.consts]  # copies: arrays can change
 
@@ -69,17 +69,17 @@ class Recording:
         """The same for two recordings, in one process, only if they compute the same."""
         jaxpr, constants = self._program
         digest = hashlib.sha256(repr((list(self.kinds.items()), str(jaxpr))).encode())
-        for constant in (*constants, *_inner_constants(jaxpr)):
+        for constant in (*constants, *_jax.inner_constants(jaxpr)):
             digest.update(np.asarray(constant).tobytes())
         return digest.hexdigest()
 
     def __call__(self, t: jax.Array, *etas: jax.Array) -> jax.Array:
         arrays = jnp.broadcast_arrays(t, *etas)
-        if not jax.config.read("jax_enable_x64"):  # as in a user's own run of the NumPyro model
+        if not _jax.x64_enabled():  # as in a user's own run of the NumPyro model
             if Recording(self._function, self.kinds).digest != self.digest:
                 raise ValueError(f"{self.name} has changed since the fit; fit it again")
             return self._live(*arrays)
-        one = functools.partial(jax.core.eval_jaxpr, *self._program)
+        one = functools.partial(_jax.replay, *self._program)
         (values,) = jax.vmap(one)(*(each.astype(np.float64).ravel() for each in arrays))
         return values.reshape(arrays[0].shape)
 
@@ -112,13 +112,3 @@ class Recording:
         # Far out, rounding decides where a formula overflows or cancels.
         telling = (np.abs(then) > 1e-6) & (np.abs(then) < 1e12) | (np.abs(now - 1) < 0.99)
         return bool(np.allclose(now[telling], then[telling], rtol=1e-7, atol=1e-10))
-
-
-def _inner_constants(jaxpr: Any) -> Iterator[Any]:
-    """Those that a jaxpr's text leaves out: its literal arrays, and the constants of its parts."""
-    for equation in jaxpr.eqns:
-        yield from (each.val for each in equation.invars if hasattr(each, "val"))
-        for part in jax.tree.leaves(equation.params):
-            if hasattr(part, "eqns"):
-                yield from getattr(part, "consts", ())
-                yield from _inner_constants(getattr(part, "jaxpr", part))
