@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,8 @@ _LOG_2_HIGH = float.fromhex("0x1.62e42feep-1")
 _LOG_2_LOW = 1.9082149292705877e-10
 
 _SHORT = 1024  # elements: too few to repay more code
+
+_Unary = Callable[[Array], Array]
 
 expm1 = jnp.expm1
 
@@ -60,23 +62,46 @@ def _horner_jvp(
     return _horner(coefficients, *primals), horner(derivative, *primals) * tangents[0]
 
 
-@jax.custom_jvp
-def shared(x: Array) -> Array:
-    """x, computed once for its several uses. XLA would repeat it in each."""
+def _on_cpu(elsewhere: _Unary) -> Callable[[_Unary], _Unary]:
+    """Use a function in the CPU's code alone. JAX chooses when it lowers, so exports follow too."""
+
+    def choice(function: _Unary) -> _Unary:
+        @functools.wraps(function)
+        def chosen(x: Array) -> Array:
+            return lax.platform_dependent(x, cpu=function, default=elsewhere)
+
+        return jax.jit(chosen)  # traced and lowered once for each shape
+
+    return choice
+
+
+def _unfused(x: Array) -> Array:
     if not OLD_XLA:
         return lax.optimization_barrier(x)
     # Older XLA drops barriers before it fuses, but leaves alone a quotient that is used twice.
     return lax.div(x, lax.eq(x, x).astype(x.dtype))
 
 
+def _in_own_loop(x: Array) -> Array:
+    x = _unfused(x)
+    return lax.select(lax.eq(x, x), x, lax.full_like(x, jnp.nan)) if OLD_XLA else x
+
+
+@jax.custom_jvp
+@_on_cpu(elsewhere=lambda x: x)
+def shared(x: Array) -> Array:
+    """x, computed once for its several uses. XLA would repeat it in each."""
+    return _unfused(x)
+
+
 shared.defjvps(lambda tangent, _, x: tangent)
 
 
 @jax.custom_jvp
+@_on_cpu(elsewhere=lambda x: x)
 def stored(x: Array) -> Array:
     """x in a loop of its own, even for one use: a long chain of operations waits on itself."""
-    x = shared(x)
-    return lax.select(lax.eq(x, x), x, lax.full_like(x, jnp.nan)) if OLD_XLA else x
+    return _in_own_loop(x)
 
 
 stored.defjvps(lambda tangent, _, x: tangent)
@@ -142,13 +167,16 @@ def _needs_vector_log(x: Array) -> bool:
 def log(x: Array) -> Array:
     """The natural logarithm."""
     x = jnp.asarray(x)
-    if x.size <= _SHORT:
-        return jnp.log(x)
+    return jnp.log(x) if x.size <= _SHORT else _long_log(x)
+
+
+@_on_cpu(elsewhere=jnp.log)
+def _long_log(x: Array) -> Array:
     if not _needs_vector_log(x):
-        return stored(jnp.log(x))
+        return _in_own_loop(jnp.log(x))
     tiny = jnp.finfo(x.dtype).tiny  # XLA takes smaller numbers for 0
     ends = jnp.where(x > 1, x, jnp.where(x > -tiny, -jnp.inf, jnp.nan))
-    return stored(jnp.where((x >= tiny) & (x < jnp.inf), _vector_log(x), ends))
+    return _in_own_loop(jnp.where((x >= tiny) & (x < jnp.inf), _vector_log(x), ends))
 
 
 log.defjvps(lambda tangent, _, x: tangent * reciprocal(jnp.asarray(x)))
@@ -157,7 +185,12 @@ log.defjvps(lambda tangent, _, x: tangent * reciprocal(jnp.asarray(x)))
 @jax.custom_jvp
 def log_inside(x: Array) -> Array:
     """`log` at less cost, for x that is known to be positive, finite and not subnormal."""
-    return shared(_vector_log(x)) if x.size > _SHORT and _needs_vector_log(x) else log(x)
+    return _long_log_inside(x) if x.size > _SHORT and _needs_vector_log(x) else log(x)
+
+
+@_on_cpu(elsewhere=jnp.log)
+def _long_log_inside(x: Array) -> Array:
+    return _unfused(_vector_log(x))
 
 
 log_inside.defjvps(lambda tangent, _, x: tangent * reciprocal(x))
@@ -175,7 +208,7 @@ def _vector_log(x: Array) -> Array:
     return n * _LOG_2_HIGH + (f - (half - (rest + n * _LOG_2_LOW)))
 
 
-@jax.jit
+@_on_cpu(elsewhere=jnp.expm1)
 def vector_expm1(x: Array) -> Array:
     """eˣ - 1 as 2ⁿ·(eʳ - 1) + 2ⁿ - 1 with |r| ≤ log(2)/2, which XLA's own is not vectorised for."""
     if x.dtype != jnp.float64:
