@@ -99,6 +99,13 @@ def _logpdf(Q: float) -> Pair:
     return lambda: stats.gengamma.logpdf(x, k, Q, scale=k ** (-1 / Q)), ours
 
 
+def _short(name: str, Q: float = 0.6) -> Pair:
+    """As a script calls it, with a NumPy array and Python's numbers."""
+    x, k = np.linspace(0.01, 0.99, 100), Q**-2
+    peer = functools.partial(getattr(stats.gengamma, name), x, k, Q, scale=k ** (-1 / Q))
+    return peer, functools.partial(getattr(gengamma, name), x, 0.0, 1.0, Q)
+
+
 def _gev(name: str, xi: float, jit: bool = True) -> Pair:
     prob = np.random.default_rng(0).random(SIZE)
     x = prob if name == "ppf" else stats.genextreme.ppf(prob, -xi)
@@ -140,12 +147,8 @@ def _cases() -> Iterator[tuple[str, str, float | None, list[Pair]]]:
     yield "`ppf`, 10,000 elements", "SciPy", None, [_ppf(Q, 10_000) for Q in SHAPES]
     yield "`logsf`, float32", "SciPy", None, [_logsf(Q, dtype=np.float32) for Q in SHAPES]
     yield "`logsf`, 100 elements", "SciPy", None, [_logsf(Q, 100) for Q in SHAPES]
-    yield (
-        "`logsf`, 100 elements, no `jit`",
-        "SciPy",
-        None,
-        [_logsf(Q, 100, jit=False) for Q in SHAPES],
-    )
+    for name in ("logpdf", "logsf", "ppf"):
+        yield f"`{name}`, 100 elements, no `jit`", "scipy.stats", 1.5, [_short(name)]
     yield "`ppf`, 100 elements", "SciPy", None, [_ppf(Q, 100) for Q in SHAPES]
 
 

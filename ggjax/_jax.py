@@ -154,7 +154,7 @@ def in_calling_thread() -> jax.sharding.Sharding | None:
         from jaxlib.xla_client import make_cpu_client
 
         if jax.process_count() == 1:
-            client = make_cpu_client(asynchronous=False, num_devices=1)
+            client: Any = make_cpu_client(asynchronous=False, num_devices=1)
             return jax.sharding.SingleDeviceSharding(client.local_devices()[0])
     return None
 

@@ -8,17 +8,22 @@ from pathlib import Path
 import jax
 import platformdirs
 from hypothesis import HealthCheck, settings
+from jaxlib import _jax as jaxlib
 
 # The suite's time is nearly all compilation, so it optimises less, in subprocesses too. Tests of
 # the kernels' values, the manual's examples and the notebooks compile as users' code does.
 os.environ["XLA_FLAGS"] = " ".join(
     [
         "--xla_backend_optimization_level=1",
+        "--xla_cpu_parallel_codegen_split_count=1",  # the other workers have the other cores
         *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
         os.environ.get("XLA_FLAGS", ""),
     ]
 )
-gc.set_threshold(100_000, 20, 20)  # tracing makes millions of objects, and most stay alive
+# Tracing makes millions of objects, and most stay alive. So each is examined once, and never again.
+gc.set_threshold(200_000, 2**30, 2**30)
+# JAX would note the Python stack at each operation, which under pytest is deep.
+jaxlib.set_tracebacks_enabled(False)
 jax.config.update("jax_enable_x64", True)
 
 settings.register_profile(
@@ -40,3 +45,8 @@ def pytest_configure(config):
         os.environ.pop("GGJAX_CACHE", None)
     if not platformdirs.user_cache_path().is_relative_to(Path(os.environ["XDG_CACHE_HOME"])):
         os.environ["GGJAX_CACHE"] = "off"  # this platform's cache folder cannot be moved
+
+
+def pytest_sessionfinish():
+    gc.collect(0)
+    gc.freeze()  # pytest and Python would each go through the whole heap again, several times

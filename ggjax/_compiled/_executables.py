@@ -158,5 +158,6 @@ def _store(executable: Any, path: Path) -> None:
 def _load(path: Path | None, device: Any) -> Callable[..., Any] | None:
     if content := path and folder.read(path):
         with suppress(Exception):  # whatever XLA refuses is compiled again, and replaced
-            return _jax.deserialised(*pickle.loads(zlib.decompress(content)), beside=device)
+            code, trees, ids = pickle.loads(zlib.decompress(content))
+            return _jax.deserialised(code, trees, ids, beside=device)
     return None

@@ -4,6 +4,8 @@ import gc
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,8 @@ import numpy as np
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
-from ggjax._compiled import _identity, compiled, compiled_together, folder
+from ggjax import _jax
+from ggjax._compiled import _executables, _identity, compiled, compiled_together, folder
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="moves it by XDG_CACHE_HOME")
 X = np.arange(3.0)
@@ -63,6 +66,42 @@ def test_whatever_could_change_the_code_is_a_miss(monkeypatch):
             patch.setattr(owner, name, value)
             assert traces(), name
     assert not traces()
+
+
+def test_numpyros_version_is_part_of_the_source(monkeypatch):
+    version = metadata.version("numpyro")
+    assert f'"{version}"' in _identity._numpyro_version()
+    monkeypatch.setattr(_identity, "find_spec", lambda name: None)
+    assert _identity._numpyro_version() == version
+    monkeypatch.setattr(_identity, "_numpyro_version", lambda: "99")
+    assert _identity._source() != _identity._SOURCE
+
+
+def test_under_disable_jit_a_function_sees_its_numbers_and_nothing_is_stored(home):
+    job = ("first",), lambda x: x.at[0].get().item(), [VECTOR], 1
+    with jax.disable_jit():
+        for function in (compiled(*job[:2], VECTOR), *compiled_together([job])):
+            assert function(X + 5) == 5
+    assert not home.exists()
+
+
+def test_the_compiling_threads_have_the_callers_settings(monkeypatch):
+    def settings(*_):
+        return _jax.x64_enabled(), _jax.chosen_device(), _jax.chosen_mesh()
+
+    monkeypatch.setattr(_executables, "_compile", settings)
+    device = jax.devices()[0]
+    mesh = jax.sharding.Mesh([device], ("rows",))
+    with jax.enable_x64(False), jax.default_device(device), jax.set_mesh(mesh):
+        assert compiled_together([(None, lambda: 1, [], 0)]) == [(False, device, mesh)]
+
+
+def test_the_cpus_hasty_options_are_for_the_cpu_alone(monkeypatch):
+    monkeypatch.setattr(_jax, "hasty_options", lambda haste: {"haste": haste})
+    monkeypatch.setattr(_executables, "_compile", lambda lowered, options, path: options)
+    assert compiled(None, jnp.sum, VECTOR, hasty=2) == {"haste": 2}
+    monkeypatch.setattr(_executables, "_devices", lambda _: [SimpleNamespace(platform="gpu")])
+    assert compiled(None, jnp.sum, VECTOR, hasty=2) == {}
 
 
 def test_nothing_is_stored_once_the_source_has_changed_under_the_process(monkeypatch, home):

@@ -30,7 +30,7 @@ def sampler(model, draws, **options):
         mcmc.run(key, *arguments)
         return mcmc.get_samples() | mcmc.get_extra_fields()
 
-    return jit(chain, level=1)
+    return jit(chain)
 
 
 def run_nuts(model, *arguments, chains=2, draws=600, **options):
@@ -61,7 +61,7 @@ def worst_r_hat(draws, names):
     return max(np.max(split_gelman_rubin(draws[name])) for name in names)
 
 
-def test_gbsg():
+def test_gbsg(lightly_optimised):
     draws = run_nuts(survival_model, *events_first(gbsg()), **DENSE)
     assert not draws["diverging"].any()
     assert worst_r_hat(draws, ["intercept", "beta", "sigma", "Q"]) < 1.01
@@ -70,7 +70,7 @@ def test_gbsg():
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_a_posterior_that_straddles_the_lognormal(dtype):
+def test_a_posterior_that_straddles_the_lognormal(dtype, lightly_optimised):
     with jax.enable_x64(dtype is np.float64):
         draws = run_nuts(survival_model, *events_first(lognormal_like(gbsg())), **DENSE)
     assert draws["Q"].dtype == dtype

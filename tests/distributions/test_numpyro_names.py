@@ -1,8 +1,14 @@
 """Each of NumPyro's private names that `_numpyro.py` uses. A failure here says which has moved."""
 
+import re
+import sys
+from pathlib import Path
+
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from numpyro.distributions import batch_util
 from numpyro.infer import util
 
 from ggjax import GeneralizedExtremeValue
@@ -33,3 +39,27 @@ def test_coercions_intercept_the_construction_of_our_laws_alone():
     ours = dist.Independent(GeneralizedExtremeValue(np.zeros(2), 1.0, 0.1), 1)
     assert isinstance(ours.support, dist.constraints.interval)
     assert type(dist.Independent(dist.Normal(np.zeros(2)), 1)) is dist.Independent
+
+
+def test_stacking_is_taught_by_class():
+    class Stackable(dist.Normal):
+        pass
+
+    stacked = jax.eval_shape(jax.vmap(dist.Normal), np.zeros(3))
+    assert (stacked.batch_shape, _numpyro.after_stacking(stacked).batch_shape) == ((), (3,))
+    _numpyro.teach_stacking(Stackable, lambda law, **axes: axes, lambda law: "mended")
+    assert batch_util.vmap_over(Stackable(), loc=0) == {"loc": 0}
+    assert _numpyro.after_stacking(Stackable()) == "mended"
+
+
+def test_the_other_modules_import_only_what_numpyro_exports():
+    imported = set()
+    for path in set(Path(_numpyro.__file__).parent.glob("*.py")) - {Path(_numpyro.__file__)}:
+        text = path.read_text(encoding="utf-8")
+        for module, names in re.findall(r"from (numpyro\S*) import (\([^)]*\)|.*)", text):
+            imported |= {(module, name) for name in re.findall(r"\w+", names)}
+        imported |= {("numpyro.distributions", name) for name in re.findall(r"\bdist\.(\w+)", text)}
+    assert len(imported) > 20
+    assert not [
+        pair for pair in imported if pair[1] not in getattr(sys.modules[pair[0]], "__all__", ())
+    ]

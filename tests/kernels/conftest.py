@@ -1,7 +1,9 @@
-"""These tests spend their time compiling functions that they run once, so most skip LLVM's passes.
+"""The laws' tests spend their time compiling functions that they run once, so most skip LLVM.
 
 XLA's own rewriting still applies. A test that asks for `optimised` compiles as users do.
 """
+
+import os
 
 import jax
 import pytest
@@ -28,8 +30,15 @@ def optimised(_quick_compilation, monkeypatch):
 
 
 @pytest.fixture
+def lightly_optimised(_quick_compilation, monkeypatch):
+    """For code that runs for seconds."""
+    _compile_with(monkeypatch, UNOPTIMISED | {"xla_backend_optimization_level": 1})
+
+
+@pytest.fixture
 def unoptimised_flags():
-    return " ".join(f"--{name}={str(value).lower()}" for name, value in UNOPTIMISED.items())
+    flags = (f"--{name}={str(value).lower()}" for name, value in UNOPTIMISED.items())
+    return " ".join([os.environ["XLA_FLAGS"], *flags])  # the last word counts
 
 
 @pytest.fixture(autouse=True)

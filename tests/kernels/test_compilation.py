@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +12,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ggjax import genf, gengamma, gev, stacy
+import ggjax
+from ggjax import gengamma, gev
 from ggjax.families.calling import _eager
 from ggjax.families.laws._standard import GENGAMMA_SECOND_ORDER
+from ggjax.special import _elementary
 
 X = np.linspace(0.1, 0.9, 1000)
 
@@ -84,26 +87,58 @@ def test_hessians_work_inside_scan():
     assert_allclose(jax.jit(jax.hessian(total))(0.0), -X[:3].sum(), rtol=1e-13)
 
 
-@pytest.mark.parametrize("law", [gengamma, stacy, gev, genf], ids=lambda law: law.__name__)
-def test_every_function_and_gradient_lowers_for_gpu_and_tpu(law):
+def exported(function, *arguments, platforms=("cuda", "tpu")):
+    return jax.export.export(jax.jit(function), platforms=platforms)(*arguments).mlir_module()
+
+
+@pytest.mark.parametrize(
+    "name", ["gengamma", "stacy", "genf", "gev", "gpd", "gompertz", "pgw", "expweibull", "spline"]
+)
+def test_every_function_and_gradient_lowers_for_gpu_and_tpu(name):
+    law = getattr(ggjax, name)
+
     def everything(x):
-        total = 0
-        for name in set(law.__all__) - {"HazardShape", "hazard_shape"}:
-            function = getattr(law, name)
+        total, special = 0, {"key": jax.random.key(0)}
+        if name == "spline":
+            special |= dict.fromkeys(["gamma", "knots"], x[:, None] * np.float32([1, 2, 3]))
+        for each in sorted(set(law.__all__) - {"HazardShape", "hazard_shape"}):
+            function = getattr(law, each)
             parameters = inspect.signature(function).parameters.values()
             needed = [p.name for p in parameters if p.default is p.empty]
-            total += function(*(jax.random.key(0) if n == "key" else x for n in needed)).sum()
+            total += function(*(special.get(n, x) for n in needed)).sum()
         return total
 
-    export = jax.export.export(jax.jit(jax.value_and_grad(everything)), platforms=["cuda", "tpu"])
-    text = export(np.float32([0.5, 2])).mlir_module()
+    text = exported(jax.value_and_grad(everything), np.float32([0.5, 2]))
     assert "stablehlo.exponential" in text
     assert "callback" not in text
     assert "custom_call" not in text
 
 
-def test_a_sharded_input_stays_sharded(unoptimised_flags):
-    script = Path(__file__).with_name("sharded_functions.py")
+def test_only_the_cpu_gets_the_hand_made_functions_and_the_barriers():
+    e, x = _elementary, np.ones(2000)
+    natives = {e.log: "log", e.log_inside: "log", e.vector_expm1: "exponential_minus_one"}
+    for function, native in (natives | {e.shared: None, e.stored: None}).items():
+        elsewhere, on_cpu = (
+            set(re.findall(r"stablehlo\.(\w+)", exported(function, x, platforms=platforms)))
+            - {"case", "constant", "return", "compare", "convert"}  # these choose the platform
+            for platforms in (["cuda", "tpu"], ["cpu"])
+        )
+        assert elsewhere == {native} - {None}
+        assert on_cpu & {"divide", "bitcast_convert", "optimization_barrier"}
+
+
+def test_disable_jit_runs_each_operation_as_it_comes(monkeypatch):
+    seen = []
+    monkeypatch.setattr(_eager, "evaluate", None)
+    monkeypatch.setattr(jax.numpy, "exp", lambda x, exp=jax.numpy.exp: seen.append(x) or exp(x))
+    with jax.disable_jit():
+        assert_allclose(gev.logcdf(2.0, 0, 1, 0), -np.exp(-2), rtol=1e-15)
+        assert_allclose(ggjax.GeneralizedExtremeValue(0.0, 1.0, 0.0).log_cdf(2.0), -np.exp(-2))
+    assert {float(each) for each in seen} == {-2}
+
+
+def test_imports_and_several_devices(unoptimised_flags):
+    script = Path(__file__).with_name("on_devices.py")
     subprocess.run(
         [sys.executable, script], check=True, env=os.environ | {"XLA_FLAGS": unoptimised_flags}
     )

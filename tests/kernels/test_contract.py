@@ -1,8 +1,5 @@
 """What every function promises at the ends of the support, for bad input, and about types."""
 
-import subprocess
-import sys
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -127,18 +124,3 @@ def test_mistakes_are_named():
         gengamma.sf(1, 0, 1, 1, method="fast")
     with pytest.raises(ValueError, match=r"shape \(3,\) do not fit shape=\(1,\)"):
         gengamma.sample(jax.random.key(0), np.zeros(3), 1, 1, shape=1)
-
-
-def test_importing_changes_no_setting_and_loads_nothing_heavy():
-    script = """
-import sys, ggjax
-assert "jax" not in sys.modules
-import jax
-before = dict(jax.config.values)
-ggjax.gengamma, ggjax.genf, ggjax.gev, ggjax.stacy
-assert "numpyro" not in sys.modules
-ggjax.GeneralizedGamma
-assert before.items() <= dict(jax.config.values).items()
-assert not {"pandas", "formulaic", "matplotlib"} & set(sys.modules)
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)

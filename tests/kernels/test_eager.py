@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from ggjax.families import (
-    _blocks,
     expweibull,
     genf,
     gengamma,
@@ -20,6 +19,7 @@ from ggjax.families import (
     spline,
     stacy,
 )
+from ggjax.families.calling import _blocks, _passes
 
 KEY = jax.random.key(3)
 WEIBULL, EXPONENTIAL = stats.weibull_min(2), stats.expon()
@@ -60,6 +60,29 @@ def test_blocks_give_each_element_its_own_arguments(shapes):
     blocks = _blocks.Blocks([a, b, c, np.array(2.0)], np.broadcast_shapes(*shapes))
     results = [np.broadcast_to((a - b) / c * d, blocks.block) for a, b, c, d in blocks]
     assert_array_equal(blocks.join(results), (a - b) / c * 2)
+
+
+@given(mutually_broadcastable_shapes(num_shapes=3, max_dims=3, max_side=9).map(lambda s: s[0]))
+@example([(128,), (), (1,)])
+@example([(1,), (129,), (129,)])
+@example([(100, 1), (100,), (1, 1)])
+def test_a_vector_holds_each_elements_own_arguments(shapes):
+    arrays, shape = list(map(np.random.default_rng(0).random, shapes)), np.broadcast_shapes(*shapes)
+    varies, size = [array.size > 1 for array in arrays], int(np.prod(shape))
+    vector = _passes.packed(arrays, varies, shape, size, float)
+    stretches = iter(vector[4:].reshape(sum(varies), _passes._STRETCH))
+    assert 0 <= vector[0] * _passes.PASS - size < _passes.PASS
+    for place, array in enumerate(arrays):
+        got = next(stretches)[:size].reshape(shape) if varies[place] else vector[1 + place]
+        assert_array_equal(got, np.broadcast_to(array, shape))
+
+
+def test_lengths_on_both_sides_of_a_pass_and_of_the_last():
+    for size in (127, 128, 129, 10_000, 10_001):
+        x, loc = np.random.default_rng(size).random((2, size))
+        got = gev.logcdf(x, loc, 2, 0)
+        assert (got.committed, got.devices()) == (False, {jax.devices()[0]})
+        assert_allclose(got, -np.exp((loc - x) / 2), rtol=1e-14, strict=True)
 
 
 def test_a_shape_for_each_draw_is_prepared_once_a_row_of_a_block():

@@ -1,5 +1,7 @@
 """Moments, mode, entropy and restricted means, against mpmath."""
 
+import functools
+
 import jax
 import mpmath as mp
 import numpy as np
@@ -47,6 +49,11 @@ def raw_moment(order, sigma, Q, P):
 
 
 def summaries(*point):
+    return _summaries(mp.mp.prec, *point)
+
+
+@functools.cache
+def _summaries(bits, *point):
     m1, m2, m3, m4 = (raw_moment(order, *point) for order in (1, 2, 3, 4))
     if m2 == mp.inf:
         return {"mean": m1, "var": mp.inf, "skew": mp.nan, "kurtosis": mp.nan}
