@@ -4,12 +4,12 @@ import gc
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from importlib import metadata
 from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import pytest
 from jax.experimental.compilation_cache import compilation_cache
 
@@ -69,10 +69,7 @@ def test_whatever_could_change_the_code_is_a_miss(monkeypatch):
 
 
 def test_numpyros_version_is_part_of_the_source(monkeypatch):
-    version = metadata.version("numpyro")
-    assert f'"{version}"' in _identity._numpyro_version()
-    monkeypatch.setattr(_identity, "find_spec", lambda name: None)
-    assert _identity._numpyro_version() == version
+    assert _identity._numpyro_version() == numpyro.__version__
     monkeypatch.setattr(_identity, "_numpyro_version", lambda: "99")
     assert _identity._source() != _identity._SOURCE
 
