@@ -143,6 +143,12 @@ def deserialised(code: bytes, trees: Any, ids: Sequence[int], beside: Any) -> Ca
     )
 
 
+def on_device(device: Any) -> jax.sharding.Sharding:
+    """The sharding of an array that one device holds whole. JAX 0.12 deprecates the class."""
+    make = getattr(jax.sharding, "make_single_device_sharding", None)
+    return (make or jax.sharding.SingleDeviceSharding)(device)
+
+
 @functools.cache
 def in_calling_thread() -> jax.sharding.Sharding | None:
     """A place on the CPU whose code runs in the thread that calls it, or None if there is none.
@@ -155,7 +161,7 @@ def in_calling_thread() -> jax.sharding.Sharding | None:
 
         if jax.process_count() == 1:
             client: Any = make_cpu_client(asynchronous=False, num_devices=1)
-            return jax.sharding.SingleDeviceSharding(client.local_devices()[0])
+            return on_device(client.local_devices()[0])
     return None
 
 
@@ -173,7 +179,7 @@ def _quickest_put() -> Callable[[np.ndarray], Array]:
         from jaxlib.xla_client import batched_device_put
 
         devices = jax.local_devices()[:1]
-        sharding = jax.sharding.SingleDeviceSharding(devices[0])
+        sharding = on_device(devices[0])
         kind = functools.lru_cache(64)(jax.core.ShapedArray)
 
         def put(array: np.ndarray) -> Array:

@@ -18,7 +18,7 @@ X = np.arange(3.0)
 UNSTABLE = re.compile(
     r"\bjax\.(config|core|extend|_src|experimental|interpreters|lib|__version_info__)\b"
     r"|\bfrom jax import .*\b(config|core|extend|_src|experimental|interpreters|lib)\b"
-    r"|\bjaxlib\.(?!__version__)|\bfrom jaxlib\b|\bxla_[a-z]"
+    r"|\bjaxlib\.(?!__version__)|\bfrom jaxlib\b|\bxla_[a-z]|\bSingleDeviceSharding\b"
     r"|\.(to_concrete_value|runtime_executable|client|eqns)\b"
 )
 

@@ -13,10 +13,11 @@ assert "jax" not in sys.modules
 
 import jax  # noqa: E402
 import numpy as np  # noqa: E402
-from jax.sharding import AxisType, Mesh, NamedSharding, SingleDeviceSharding  # noqa: E402
+from jax.sharding import AxisType, Mesh, NamedSharding  # noqa: E402
 from numpy.testing import assert_allclose  # noqa: E402
 
 from ggjax._compiled import compiled, compiled_together  # noqa: E402
+from ggjax._jax import on_device  # noqa: E402
 
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_enable_x64", True)
@@ -83,7 +84,7 @@ def stored_code_runs_on_the_chosen_devices():
     plainly, devices = contextlib.nullcontext(), jax.devices()
     assert traces(plainly, None, [0]) == 1
     assert traces(jax.default_device(devices[1]), None, [1]) == 1
-    assert traces(jax.default_device(devices[1]), SingleDeviceSharding(devices[2]), [2]) == 1
+    assert traces(jax.default_device(devices[1]), on_device(devices[2]), [2]) == 1
     for ids in [(0, 1), (2, 3), (3, 2)]:
         assert traces(jax.set_mesh(line(*ids)), None, sorted(ids)) == 1
         assert traces(plainly, NamedSharding(line(*ids), jax.P("rows")), sorted(ids)) == 1
