@@ -33,11 +33,17 @@ def chosen_device() -> Any:
     return _config.jax_default_device
 
 
+def free_devices() -> list[Any]:
+    """This process's devices, the default first, or the one that `jax.default_device` has set."""
+    chosen = chosen_device()
+    return jax.local_devices(backend=chosen) if isinstance(chosen, str | None) else [chosen]
+
+
 def chosen_mesh() -> jax.sharding.Mesh | None:
-    """What `jax.set_mesh` has set, even inside a trace."""
-    with outside_traces():
-        mesh = jax.sharding.get_mesh()
-    return None if mesh.empty else mesh
+    """What `jax.set_mesh` has set, even under `jit`. Under `vmap`, JAX will not say."""
+    with outside_traces(), suppress(ValueError):
+        return None if (mesh := jax.sharding.get_mesh()).empty else mesh
+    return None
 
 
 def settings() -> dict[str, Any]:

@@ -84,8 +84,7 @@ def _devices(arguments: Sequence[Any]) -> list[Any]:
             return sorted(leaf.sharding.device_set, key=lambda device: device.id)
     if (mesh := _jax.chosen_mesh()) is not None:
         return list(mesh.devices.flat)
-    chosen = _jax.chosen_device()
-    return jax.local_devices(backend=chosen)[:1] if isinstance(chosen, str | None) else [chosen]
+    return _jax.free_devices()[:1]
 
 
 def _path(key: Key, arguments: Sequence[Any], hasty: int, devices: list[Any]) -> Path | None:

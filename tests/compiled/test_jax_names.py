@@ -30,7 +30,6 @@ def test_no_other_module_uses_an_unstable_name():
         for path in root.rglob("*.py")
         if UNSTABLE.search(path.read_text(encoding="utf-8"))
     }
-    users.discard("regression/model/_devices.py")
     assert users == {"_jax.py"}
 
 

@@ -16,10 +16,11 @@ from jax import Array
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
+from ggjax._jax import free_devices
 from ggjax.regression.bayes._mode import evaluate, standardise
 from ggjax.regression.bayes._target import Target
 from ggjax.regression.model._blocks import cores, run_stored, stored_program
-from ggjax.regression.model._devices import for_threads, free_devices, on_accelerator
+from ggjax.regression.model._devices import for_threads, on_accelerator
 
 MAX_DEPTH = 10
 _ITERATIONS_A_CALL = 25  # between calls the progress bar moves and an interrupt is noticed

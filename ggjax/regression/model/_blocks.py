@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import threadpoolctl
 
 from ggjax._compiled import compiled_together
-from ggjax.regression.model._devices import default_device, jit_is_disabled, own_settings
+from ggjax._jax import jit_is_disabled
+from ggjax.regression.model._devices import default_device, own_settings
 from ggjax.regression.model._family import NamedLaw
 
 _limiting = threading.Lock()
@@ -90,19 +90,13 @@ _compiling = threading.RLock()
 
 def compiled(*jobs: Job) -> list[Callable[..., Any]]:
     """Each job's function, compiled once in a process. Call them under `own_settings`."""
-    if jit_is_disabled():
-        return [functools.partial(_eagerly, job.order()[1]) for job in jobs]
-    device = default_device()
-    if not all((job, device) in _compiled for job in jobs):
+    place = default_device(), jit_is_disabled()
+    if not all((job, place) in _compiled for job in jobs):
         with _compiling, own_settings():
-            missing = [job for job in dict.fromkeys(jobs) if (job, device) not in _compiled]
+            missing = [job for job in dict.fromkeys(jobs) if (job, place) not in _compiled]
             functions = compiled_together([job.order() for job in missing])
-            _compiled.update(zip([(job, device) for job in missing], functions, strict=True))
-    return [_compiled[job, device] for job in jobs]
-
-
-def _eagerly(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*jax.tree.map(jnp.asarray, arguments))
+            _compiled.update(zip([(job, place) for job in missing], functions, strict=True))
+    return [_compiled[job, place] for job in jobs]
 
 
 def stored_program(
@@ -113,11 +107,9 @@ def stored_program(
     The text of `fixed` and of the pytrees' structure names the code on disk, so it must tell all
     that they hold. Code that holds a user's own function or class is never kept.
     """
-    if jit_is_disabled():
-        return functools.partial(_eagerly, functools.partial(function, *fixed))
     leaves, structure = jax.tree.flatten(arguments)
     types = tuple(map(_type_of, leaves))
-    signature = function, fixed, structure, types, hasty, default_device()
+    signature = function, fixed, structure, types, hasty, default_device(), jit_is_disabled()
 
     def of_leaves(*leaves: Any) -> Any:
         return function(*fixed, *jax.tree.unflatten(structure, leaves))

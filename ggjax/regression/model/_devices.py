@@ -12,23 +12,15 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ggjax import _jax
+
 AXIS = "devices"
 _Result = TypeVar("_Result")
 
 
-def free_devices() -> list[Any]:
-    """Those that work may be shared among unasked: all of this process's, unless one is chosen."""
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return jax.local_devices(backend=chosen) if isinstance(chosen, str | None) else [chosen]
-
-
 def default_device() -> Any:
     """The device that JAX would use now."""
-    return free_devices()[0]
-
-
-def jit_is_disabled() -> bool:
-    return bool(jax.config.jax_disable_jit)  # type: ignore[attr-defined]
+    return _jax.free_devices()[0]
 
 
 def on_accelerator() -> bool:
@@ -39,12 +31,6 @@ def _in_a_line(devices: Any) -> Mesh:
     return Mesh(np.ravel(devices), (AXIS,))
 
 
-def _ambient_mesh() -> Mesh | None:
-    with contextlib.suppress(ValueError):  # inside a transformation, JAX will not say
-        return None if (mesh := jax.sharding.get_mesh()).empty else mesh
-    return None
-
-
 def chosen_mesh(mesh: Any) -> Mesh | None:
     """The devices of a `mesh=` argument, or else of `jax.set_mesh`, along the one axis `AXIS`.
 
@@ -52,7 +38,9 @@ def chosen_mesh(mesh: Any) -> Mesh | None:
     `own_settings` hides the mesh that is set.
     """
     if mesh is None:
-        return None if (ambient := _ambient_mesh()) is None else _in_a_line(ambient.local_devices)
+        return (
+            None if (ambient := _jax.chosen_mesh()) is None else _in_a_line(ambient.local_devices)
+        )
     if not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a jax.sharding.Mesh, not {type(mesh).__name__}")
     return _in_a_line(mesh.devices)
@@ -68,15 +56,15 @@ def device_path(mesh: Mesh | None, large: bool = False) -> Mesh | None:
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
     """float64, and no mesh but those that the arrays are on; nor any trace of the caller's."""
-    with jax.core.eval_context(), jax.enable_x64(True), contextlib.ExitStack() as stack:
-        if _ambient_mesh() is not None:
+    with _jax.outside_traces(), jax.enable_x64(True), contextlib.ExitStack() as stack:
+        if _jax.chosen_mesh() is not None:
             stack.enter_context(jax.set_mesh(None))
         yield
 
 
 def for_threads(function: Callable[..., _Result]) -> Callable[..., _Result]:
     """`function` under `own_settings` and the caller's others, all of which belong to a thread."""
-    device, eager = jax.config.jax_default_device, jit_is_disabled()  # type: ignore[attr-defined]
+    device, eager = _jax.chosen_device(), _jax.jit_is_disabled()
 
     def with_settings(*arguments: Any) -> _Result:
         with own_settings(), jax.default_device(device), jax.disable_jit(eager):

@@ -81,7 +81,7 @@ class Recording:
             return self._live(*arrays)
         one = functools.partial(_jax.replay, *self._program)
         (values,) = jax.vmap(one)(*(each.astype(np.float64).ravel() for each in arrays))
-        return values.reshape(arrays[0].shape)
+        return values.reshape(arrays[0].shape).astype(arrays[0].dtype)
 
     @functools.cached_property
     def _compiled(self) -> Callable[..., Any]:

@@ -13,6 +13,7 @@ from jax import Array
 from jax.sharding import get_abstract_mesh
 from numpyro.distributions import Distribution
 
+from ggjax import _jax
 from ggjax.regression.bayes._priors import Priors, make_priors
 from ggjax.regression.design._messages import counted, listed
 from ggjax.regression.design._processes import Processes
@@ -100,9 +101,9 @@ class Model:
         """Sent once, in the precision that is in force, so that float64 may be turned on later."""
         if not self._on_host:
             return self._held
-        setting = jax.dtypes.canonicalize_dtype(float), default_device(), get_abstract_mesh()
+        setting = _jax.x64_enabled(), default_device(), get_abstract_mesh()
         if (placed := self._placed) is None or placed[0] != setting:
-            with jax.core.eval_context():
+            with _jax.outside_traces():
                 placed = self._placed = setting, _sent(self._held, self._form.mesh)
         return placed[1]
 
@@ -320,4 +321,4 @@ def _sent(arrays: Arrays, mesh: Any) -> Arrays:
 
 
 def _has_tracers(value: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+    return any(map(_jax.is_traced, jax.tree.leaves(value)))
