@@ -9,7 +9,8 @@ from scipy import stats
 from ggjax import datasets
 from ggjax.cli import _commands, _options, _parsing, _request, _rules
 from ggjax.life_tables import YEARS_IN
-from ggjax.regression import _compare, _method
+from ggjax.regression import _compare
+from ggjax.regression.estimation import _method
 from ggjax.regression.model import _families, _spline
 from ggjax.regression.prediction import _request as _asked
 

@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ggjax
+from ggjax._jax import jit_is_disabled
 from ggjax.regression.estimation.batch import _surfaces
-from ggjax.regression.model._devices import jit_is_disabled
 from tests.regression.batches import on_devices
 
 TABLE = on_devices.table()

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from ggjax.regression.model._devices import jit_is_disabled
+from ggjax._jax import jit_is_disabled
 from ggjax.regression.prediction import _evaluation, _on_devices
 from ggjax.regression.prediction._scenario import Draws, population_of
 from tests.regression.counting import counting
