@@ -7,14 +7,15 @@ from pathlib import Path
 
 import jax
 import platformdirs
+import pytest
 from hypothesis import HealthCheck, settings
 from jaxlib import _jax as jaxlib
 
-# The suite's time is nearly all compilation, so it optimises less, in subprocesses too. Tests of
-# the kernels' values, the manual's examples and the notebooks compile as users' code does.
+# The suite's time is nearly all compilation, so it skips LLVM's optimiser, in subprocesses too.
+# Tests of the kernels' values, the manual's examples and the notebooks compile as users' code does.
 os.environ["XLA_FLAGS"] = " ".join(
     [
-        "--xla_backend_optimization_level=1",
+        "--xla_backend_optimization_level=0",
         "--xla_cpu_parallel_codegen_split_count=1",  # the other workers have the other cores
         *["--xla_cpu_use_fusion_emitters=false"] * (jax.__version_info__ < (0, 11)),
         os.environ.get("XLA_FLAGS", ""),
@@ -25,6 +26,21 @@ gc.set_threshold(200_000, 2**30, 2**30)
 # JAX would note the Python stack at each operation, which under pytest is deep.
 jaxlib.set_tracebacks_enabled(False)
 jax.config.update("jax_enable_x64", True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _small_unoptimised_kernels():
+    """Only code that runs for long is optimised. A small table would fill little of a block."""
+    from ggjax import _jax
+    from ggjax.regression.estimation import _executors
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            _jax, "hasty_options", lambda haste: {"xla_backend_optimization_level": int(not haste)}
+        )
+        patch.setattr(_executors, "SMALL_BLOCK", 128)
+        yield
+
 
 settings.register_profile(
     "seeded",

@@ -13,6 +13,7 @@ from jaxlib import xla_client
 from numpy.testing import assert_array_equal
 
 from ggjax import _jax
+from ggjax._jax import hasty_options  # before the suite replaces it
 
 X = np.arange(3.0)
 UNSTABLE = re.compile(
@@ -95,11 +96,11 @@ def test_a_trace_replays_and_shows_the_constants_of_its_parts():
 
 @pytest.mark.parametrize("haste", [1, 2])
 def test_xla_knows_the_hasty_options_and_their_code_survives_a_pickle(haste):
-    code = jax.jit(lambda x: x + 1).lower(X).compile(_jax.hasty_options(haste))
+    code = jax.jit(lambda x: x + 1).lower(X).compile(hasty_options(haste))
     stored, device = pickle.dumps(_jax.serialised(code)), jax.devices()[0]
     assert_array_equal(_jax.deserialised(*pickle.loads(stored), beside=device)(X), X + 1)
     assert "cpu" in _jax.runtime_version(device)
-    assert not _jax.hasty_options(0)
+    assert not hasty_options(0)
 
 
 def test_only_the_older_xla_fuses_through_a_barrier():

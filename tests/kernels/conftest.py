@@ -3,8 +3,6 @@
 XLA's own rewriting still applies. A test that asks for `optimised` compiles as users do.
 """
 
-import os
-
 import jax
 import pytest
 from jax._src import compiler
@@ -33,12 +31,6 @@ def optimised(_quick_compilation, monkeypatch):
 def lightly_optimised(_quick_compilation, monkeypatch):
     """For code that runs for seconds."""
     _compile_with(monkeypatch, UNOPTIMISED | {"xla_backend_optimization_level": 1})
-
-
-@pytest.fixture
-def unoptimised_flags():
-    flags = (f"--{name}={str(value).lower()}" for name, value in UNOPTIMISED.items())
-    return " ".join([os.environ["XLA_FLAGS"], *flags])  # the last word counts
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 """Guards on speed that need no clock, and on running anywhere that XLA does."""
 
 import inspect
-import os
 import re
 import subprocess
 import sys
@@ -137,8 +136,5 @@ def test_disable_jit_runs_each_operation_as_it_comes(monkeypatch):
     assert {float(each) for each in seen} == {-2}
 
 
-def test_imports_and_several_devices(unoptimised_flags):
-    script = Path(__file__).with_name("on_devices.py")
-    subprocess.run(
-        [sys.executable, script], check=True, env=os.environ | {"XLA_FLAGS": unoptimised_flags}
-    )
+def test_imports_and_several_devices():
+    subprocess.run([sys.executable, Path(__file__).with_name("on_devices.py")], check=True)
