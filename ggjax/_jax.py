@@ -113,7 +113,7 @@ def hasty_options(haste: int) -> dict[str, Any]:
     """XLA's options for compiling sooner on a CPU.
 
     A haste of 1 halves the time to compile, and costs a third of the speed. 2 halves it again, and
-    runs about 2.5 times slower still. Later JAX lacks the older emitters, and gains nothing.
+    runs about 2.5 times slower still. Later JAX lacks the older emitters, and gets no options.
     """
     if not haste or jax.__version_info__ >= (0, 11):
         return {}
