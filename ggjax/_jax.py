@@ -120,6 +120,19 @@ def hasty_options(haste: int) -> dict[str, Any]:
     return {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 2 - haste}
 
 
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as one piece of machine code on a CPU. It must not sort, scatter or use BLAS.
+
+    XLA otherwise hands some of a program's loops to other threads, and waking those takes longer
+    than a short array's arithmetic. This skips XLA's own checks, so it is for tested versions only.
+    """
+    if jax.__version_info__ >= (0, 13):
+        return function
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")
+
+
 def runtime_version(device: Any) -> str:
     """The version of what compiles for `device`, such as CUDA's."""
     return device.client.platform_version

@@ -103,6 +103,17 @@ def test_xla_knows_the_hasty_options_and_their_code_survives_a_pickle(haste):
     assert not hasty_options(0)
 
 
+def test_one_kernel_stays_a_single_call():
+    def looping(x):
+        return jax.lax.fori_loop(0, x[1].astype(int) + 1, lambda _, y: 2 * y + 1, x)
+
+    code = jax.jit(_jax.as_one_kernel(looping)).lower(np.arange(1000.0)).compile()
+    entry = code.as_text().partition("ENTRY")[2]
+    assert "xla_cpu_small_call" in entry
+    assert " while(" not in entry
+    assert_array_equal(code(np.arange(1000.0)), 4 * np.arange(1000.0) + 3)
+
+
 def test_only_the_older_xla_fuses_through_a_barrier():
     def barred(x):
         return jnp.sin(jax.lax.optimization_barrier(x * x + 1)) + 1

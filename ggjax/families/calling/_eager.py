@@ -119,7 +119,12 @@ def _on_numbers(call: Call, *arrays: Array) -> Any:
 def _on_vector(call: Call, *arguments: Any) -> Any:
     count = call.structure.num_leaves
     varies, (*words, vector) = arguments[:count], arguments[count:]
-    return in_passes(lambda positions, *values: call.on(values, words, positions), varies, vector)
+
+    def passes(vector: Array) -> Any:
+        return in_passes(lambda at, *values: call.on(values, words, at), varies, vector)
+
+    cheap = call.names[0] in _CHEAP_POINTS and not call.draws
+    return (_jax.as_one_kernel(passes) if cheap else passes)(vector)
 
 
 def _cast(values: Sequence[Any], dtype: np.dtype) -> list[np.ndarray]:
