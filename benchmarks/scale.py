@@ -38,7 +38,7 @@ def simulate(rows: int) -> pd.DataFrame:
 
 def measure_here(rows: int) -> dict[str, float]:
     data = simulate(rows)
-    ggjax.fit("Surv(time, event) ~ .", data.head(300_000))  # compiles for this many rows
+    ggjax.fit("Surv(time, event) ~ .", data)  # compiles for this many rows
     wall, cpu = time.perf_counter(), time.process_time()
     fit = ggjax.fit("Surv(time, event) ~ .", data)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
