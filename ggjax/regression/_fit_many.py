@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression._fit import fit_spec
-from ggjax.regression.design._formula import columns_named, has_dot, quote_dotted, split
+from ggjax.regression.design._formula import columns_named, has_dot, quote_dotted
 from ggjax.regression.design._grouping import Grouped, group_named, places_among
 from ggjax.regression.design._messages import collected, listed, warn
 from ggjax.regression.design._processes import Processes
@@ -208,7 +208,7 @@ class _Job:
 
 def _event_coding(formula: str, table: pd.DataFrame) -> tuple[str | None, int]:
     """The column of events if it holds any 2, and the whole table's code for an event."""
-    event = ResponseFormula.parse(quote_dotted(split(formula)[0], table.columns)).roles.get("event")
+    event = ResponseFormula.of(formula, table.columns).roles.get("event")
     if event is None or event.name is None or not ((codes := Rows(table)[event.name]) == 2).any():
         return None, 1
     return event.name, 1 if (codes == 0).any() else 2

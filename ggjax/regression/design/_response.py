@@ -2,6 +2,7 @@
 
 import ast
 import functools
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ggjax.regression.design._dates import are_eight_digit_dates, in_days, kind_
 from ggjax.regression.design._evaluation import Memory
 from ggjax.regression.design._events import read_events, read_marks
 from ggjax.regression.design._expression import Expression
+from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._functions import unwrapped
 from ggjax.regression.design._messages import collected, refuse_rows, unknown, warn
 from ggjax.regression.design._operators import eight_digit_caution
@@ -69,6 +71,11 @@ class ResponseFormula(NamedTuple):
 
     kind: str
     roles: dict[str, Expression]
+
+    @classmethod
+    def of(cls, formula: str, columns: Collection[object]) -> "ResponseFormula":
+        """The left side of a whole formula, for a table with these columns."""
+        return cls.parse(quote_dotted(split(formula)[0], columns))
 
     @staticmethod
     @functools.lru_cache(64)

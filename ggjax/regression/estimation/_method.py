@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._messages import unknown
 from ggjax.regression.design._response import ResponseFormula
 from ggjax.regression.estimation._l_moments import l_moment_estimates, refuse_unsuited
@@ -81,7 +80,7 @@ class Method(NamedTuple):
 def _refuse_eventless(spec: Spec) -> None:
     observed = spec.observations
     if not spec.processes.total(observed.weights @ ~observed.response.right_censored):
-        roles = ResponseFormula.parse(quote_dotted(split(spec.formula)[0], spec.data)).roles
+        roles = ResponseFormula.of(spec.formula, spec.data).roles
         source = next(roles[role] for role in ("event", "upper", "time") if role in roles)
         raise ValueError(
             f"there are no events: {source.text!r} marks every row as censored, so no maximum "

@@ -51,6 +51,11 @@ def padded_rows(
     return likelihood.changed(lengthened)
 
 
+def spread_rows(likelihood: Likelihood, mesh: Mesh) -> Likelihood:
+    """Deal out rows that `padded_rows` has made divide among the devices."""
+    return likelihood.changed(lambda rows: jax.tree.map(lambda each: spread(each, mesh), rows))
+
+
 def placed(spec: Spec, mesh: Mesh) -> Likelihood:
     """The model's likelihood on the mesh. Its special cases read the very same arrays."""
     whole = spec.whole or spec
@@ -58,7 +63,7 @@ def placed(spec: Spec, mesh: Mesh) -> Likelihood:
     if found is None or known != mesh:
         _latest.clear()
         found = padded_rows(Likelihood.of(whole), len(mesh.local_devices), whole.processes)
-        found = found.changed(lambda rows: jax.tree.map(lambda each: spread(each, mesh), rows))
+        found = spread_rows(found, mesh)
         _latest[whole] = mesh, found
     family = spec.family
     places = [whole.family.position(each.name) for each in family.parameters]

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ggjax.regression.design._design import Design, Matrix
 from ggjax.regression.design._expression import Expression
-from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._grouping import Grouped, Runs
 from ggjax.regression.design._messages import collected, warn
 from ggjax.regression.design._response import Response, ResponseFormula
@@ -99,7 +98,7 @@ def can_pool(example: Spec, table: pd.DataFrame) -> bool:
     family = example.family
     if family.learn or family.falling or example.external is not None:
         return False
-    outcome = ResponseFormula.parse(quote_dotted(split(example.formula)[0], table.columns))
+    outcome = ResponseFormula.of(example.formula, table.columns)
     designs = [each.design for each in example.designs]
     factors = [factor for design in designs for factor in design.terms.factors.values()]
     expressions = [*outcome.roles.values(), *factors]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.design._design import Design
-from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response, ResponseFormula
 from ggjax.regression.design._table import as_numbers, folded, table_from_state, table_to_state
@@ -114,7 +113,7 @@ def spec_from_format_3(state: Mapping[str, Any]) -> dict[str, Any]:
             if np.array_equal(as_numbers(data[name], name), state["weights"]):
                 equal.append(name)
     if len(equal) > 1:
-        read = ResponseFormula.parse(quote_dotted(split(state["formula"])[0], data)).columns(data)
+        read = ResponseFormula.of(state["formula"], data).columns(data)
         read = [*read, *(name for design in state["designs"] for name in design["columns"])]
         equal.sort(key=lambda name: folded(name) in map(folded, read))
     return {**state, "weighed_by": next(iter(equal), None)}

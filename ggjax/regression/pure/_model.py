@@ -21,7 +21,8 @@ from ggjax.regression.design._table import as_table, with_column
 from ggjax.regression.estimation._method import Method
 from ggjax.regression.model._build import TABLE_WORK, Wanted, build_spec
 from ggjax.regression.model._coordinates import twinned
-from ggjax.regression.model._devices import chosen_mesh, default_device, own_settings, spread
+from ggjax.regression.model._devices import chosen_mesh, default_device, own_settings
+from ggjax.regression.model._placing import spread_rows
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._request import (
     POINTS,
@@ -312,9 +313,7 @@ def _halves(spec: Spec, priors: Any, mesh: Any = None) -> tuple[Form, Arrays]:
 
 def _sent(arrays: Arrays, mesh: Any) -> Arrays:
     if mesh is not None and (observed := arrays.observed) is not None:
-        own = observed.likelihood.changed(
-            lambda rows: jax.tree.map(lambda a: spread(a, mesh), rows)
-        )
+        own = spread_rows(observed.likelihood, mesh)
         arrays = arrays._replace(observed=observed._replace(likelihood=own))
     # `with_data` of a traced model keeps some of its tracers.
     return jax.tree.map(lambda each: each if isinstance(each, Array) else jnp.asarray(each), arrays)  # type: ignore[no-any-return]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._frame import read_weights
 from ggjax.regression.design._messages import collected, refuse_rows
 from ggjax.regression.design._processes import Processes
@@ -19,7 +18,7 @@ from ggjax.regression.model._spec import Counts, Spec
 
 
 def _outcome(spec: Spec) -> ResponseFormula:
-    return ResponseFormula.parse(quote_dotted(split(spec.formula)[0], spec.data.columns))
+    return ResponseFormula.of(spec.formula, spec.data.columns)
 
 
 def witness_of(spec: Spec) -> pd.DataFrame | None:
