@@ -64,7 +64,7 @@ class Traits(NamedTuple):
         life_table: That background, if it is a `LifeTable`.
         peak_rate: For peaks over a threshold, their number a year.
         knots: Whether the fit has `knots`.
-        rows_differ: Whether covariates, frailties or a life table give the rows laws of their own.
+        rows_differ: Whether covariates, groups or a life table give the rows laws of their own.
         levels_off: Whether the law can leave a share who never fail.
         shapes_known: Whether the shape of the hazard can be told from the parameters.
         shapes_vary: Whether the hazard can also turn, so that its shape is worth showing.
@@ -87,7 +87,6 @@ def traits(fit: FittedModel) -> Traits:
         raise TypeError(f"Expected the result of fit or fit_bayes, not {type(fit).__name__}.")
     spec, family = fit._spec, fit._spec.family
     table = spec.background if is_life_table(spec.background) else None
-    frailty = fit._at_estimate().frailties is not None
     return Traits(
         lifetime=family.log_time,
         origin=family.origin,
@@ -95,7 +94,7 @@ def traits(fit: FittedModel) -> Traits:
         life_table=table,
         peak_rate=None if spec.exceedances is None else spec.exceedances.rate,
         knots=family.base.basis is not None,
-        rows_differ=bool(fit.covariates) or frailty or table is not None,
+        rows_differ=bool(fit.covariates or spec.groups) or table is not None,
         levels_off=family.law.law.log_cured is not None
         and (family.law.key is not None or bool(family.structure.cure)),
         shapes_known=family.like_gengamma is not None,

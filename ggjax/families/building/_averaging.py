@@ -1,4 +1,4 @@
-"""Laws that take an integral of another: over a frailty, and over a waning effect."""
+"""Laws that take an integral of another: over a group's effect, and over a waning effect."""
 
 from typing import Any
 
@@ -11,29 +11,32 @@ from ggjax.families.building._builders import by_side, log_sum
 from ggjax.families.building._law import Function, Law
 from ggjax.special._stable import log1mexp
 
-# The trapezoid rule, which unlike Gauss-Hermite resolves a curve that is steep in the frailty.
-_NORMAL_NODES = np.linspace(-8, 8, 161)
-_LOG_NORMAL_WEIGHTS = -(_NORMAL_NODES**2) / 2 - np.logaddexp.reduce(-(_NORMAL_NODES**2) / 2)
 
+def over_normal(base: Law, position: int, loadings: int, nodes: int) -> Law:
+    """The mixture in which one parameter has normal noise.
 
-def over_normal(base: Law, position: int) -> Law:
-    """The mixture in which one parameter has normal noise, whose standard deviation comes last."""
+    The noise's standard deviation is the length of so many `loadings`, which come last.
+    """
+    # The trapezoid rule, which unlike Gauss-Hermite resolves a curve that is steep in the noise.
+    points = np.linspace(-8, 8, nodes)
+    rule = np.column_stack([points, -(points**2) / 2 - np.logaddexp.reduce(-(points**2) / 2)])
 
     def averaged(function: Function) -> Function:
         def log_mean(*given: Array, **side: bool) -> Array:
-            *arguments, sd = given
+            arguments, variance = given[:-loadings], sum(each**2 for each in given[-loadings:])
+            sd = jnp.sqrt(jnp.where(variance > 0, variance, 1)) * (variance > 0)
             place = position + (function is not base.log_cured)  # the others take y first
 
-            def add(total: Array, rule: Any) -> tuple[Array, None]:
+            def add(total: Array, node: Any) -> tuple[Array, None]:
                 moved = [
                     *arguments[:place],
-                    arguments[place] + sd * rule[0],
+                    arguments[place] + sd * node[0],
                     *arguments[place + 1 :],
                 ]
-                return log_sum(total, function(*moved, **side) + rule[1]), None
+                return log_sum(total, function(*moved, **side) + node[1]), None
 
             nothing = jnp.full(jnp.broadcast_shapes(*map(jnp.shape, given)), -jnp.inf, sd.dtype)
-            return lax.scan(add, nothing, np.column_stack([_NORMAL_NODES, _LOG_NORMAL_WEIGHTS]))[0]
+            return lax.scan(add, nothing, rule)[0]
 
         return log_mean
 

@@ -1,8 +1,9 @@
 """The text of a formula: its two sides, R's dotted names, and the columns that it reads."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
+from ggjax.regression.design._bars import Bar, split_bars
 from ggjax.regression.design._expression import MODULES, QUOTED, Expression
 from ggjax.regression.design._table import folded
 from ggjax.regression.design._terms import parse_terms
@@ -53,10 +54,18 @@ def columns_named(formula: str, available: Collection[object] = ()) -> list[str]
     """The columns that a formula, with or without a response, reads by name."""
     left, right = split(quote_dotted(formula, available))
     expressions = [Expression.parse(left)] if left else []
+    right, bars = split_bars(right)
     expressions += parse_terms(right).factors.values()
-    return list(dict.fromkeys(name for each in expressions for name in each.columns(available)))
+    names = [name for each in expressions for name in each.columns(available)]
+    return list(dict.fromkeys([*names, *bar_columns(bars, available)]))
+
+
+def bar_columns(bars: Iterable[Bar], available: Collection[object]) -> list[str]:
+    """The columns of these terms' slopes and groups."""
+    pairs = ((columns_named(f"~ {bar.effects}", available), bar.columns) for bar in bars)
+    return [name for slopes, groups in pairs for name in (*slopes, *groups)]
 
 
 def has_dot(formula: str) -> bool:
     """Whether a formula asks for all the other columns."""
-    return parse_terms(split(formula)[1]).has_dot
+    return parse_terms(split_bars(split(formula)[1])[0]).has_dot

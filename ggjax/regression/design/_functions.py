@@ -179,7 +179,7 @@ _OPTIONS = {
         "for a whole model in each"
     ),
     "cluster": "cluster='group'",
-    "frailty(_gamma|_gaussian|_t)?": "fit_bayes(..., frailty='group')",
+    "frailty(_gamma|_gaussian|_t)?": "(1 | group), which is a normal effect for each group",
     "bhazard": "background='rate'",
     "shape": (
         "ancillary={'sigma': '~ group'} for a Weibull, gamma or log-logistic, with 'growth' in "

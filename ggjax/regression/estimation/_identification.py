@@ -5,6 +5,7 @@ import numpy as np
 from ggjax.regression.estimation._maximum import loosest_names
 from ggjax.regression.estimation._shape_profile import widened
 from ggjax.regression.estimation._surface import Surface
+from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._family import Unsuited
 from ggjax.regression.model._spec import Spec
 
@@ -19,6 +20,7 @@ def refuse_unidentified(spec: Spec) -> None:
     baseline = spec.designs[: len(spec.family.base.parameters)]
     if not structure.accelerated and (not structure.proportional or baseline[0].constant):
         return
+    spec = twinned(spec, groups=()) if spec.groups else spec
     surface = Surface(spec, spec.family.search.start(spec))
     # Away from the start, which may be a special case such as the Weibull.
     point = widened(surface, 0.1 * np.cos(np.arange(1, surface.size + 1) ** 2))

@@ -50,12 +50,7 @@ class Surface:
         self.steps = natural_steps(spec, anchor)
         slopes = Slopes.of(spec) if gains_from_falling(spec) else None
         self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
-        effects = 0 if spec.frailty is None else len(spec.frailty.labels)  # they stay at 0
-        frame = Frame(
-            np.append(anchor, np.zeros(effects)),
-            np.vstack([self.steps, np.zeros((effects, self.size))]),
-            np.float64(self.mean_weight),
-        )
+        frame = Frame(anchor, self.steps, np.float64(self.mean_weight))
         mesh = mesh_of(spec)
         self._executor = InBlocks(spec, frame) if mesh is None else OnDevices(spec, frame, mesh)
         self._owners = [layout.owners for layout in self._executor.layouts]

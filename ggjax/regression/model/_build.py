@@ -1,6 +1,7 @@
 """From the arguments of a fit to a checked `Spec`."""
 
 import dataclasses
+import itertools
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ggjax.regression.design._formula import split
+from ggjax.regression.design._bars import Bar, split_bars
+from ggjax.regression.design._formula import bar_columns, quote_dotted, split
 from ggjax.regression.design._frame import Frame, read_frame
 from ggjax.regression.design._messages import rows_named, unknown, warn
 from ggjax.regression.design._processes import Processes
@@ -20,7 +22,7 @@ from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure, Unsuited
-from ggjax.regression.model._frailty import Frailty
+from ggjax.regression.model._group_building import add_group_terms
 from ggjax.regression.model._naming import hold_fixed
 from ggjax.regression.model._outside import add_external, check_background, with_background
 from ggjax.regression.model._spec import Counts, ParameterDesign, Spec
@@ -111,16 +113,17 @@ def build_spec(
     """
     processes = Processes.of(mesh)
     with TABLE_WORK, processes.failing_together():
-        if frailty is not None:
-            if wanted.external is not None:
-                raise ValueError("frailty= does not go with external=, whose people have no groups")
-            data, frailty = with_column(as_table(data), "frailty", frailty)
-            extra_columns = [*extra_columns, frailty]
         left, base = split(wanted.formula)[0], declared(wanted.family)
         structure = wanted.structure(base)
         texts = wanted.right_sides(structured(base, structure))
-        data, background, rate_columns = with_background(as_table(data), wanted.background)
-        others, exceedances = [*extra_columns, *rate_columns], None
+        data, frailty = with_column(as_table(data), "frailty", frailty)
+        texts, bars = _without_bars(texts, data)
+        grouped = [*bar_columns(itertools.chain(*bars), data.columns), *filter(None, [frailty])]
+        if grouped and wanted.external is not None:
+            what = "a group term" if frailty is None else "frailty="
+            raise ValueError(f"{what} does not go with external=, whose people have no groups")
+        data, background, rate_columns = with_background(data, wanted.background)
+        others, exceedances = [*extra_columns, *grouped, *rate_columns], None
         if base.select is None:
             frame = read_frame(left, texts, data, wanted.weights, others, base.origin, processes)
         else:
@@ -135,16 +138,22 @@ def build_spec(
             base = dataclasses.replace(base, constants=constants)
         spec = _learnt(wanted.formula, structured(base, structure), frame, counts, processes)
         spec.background, spec.exceedances, spec.mesh = background, exceedances, mesh
-        if frailty is not None:
-            spec.frailty = Frailty.of(spec.data, frailty, processes)
         hold_fixed(spec, {} if wanted.fixed is None else wanted.fixed)
         with blas_threads_for(len(spec.names)):
             spec.whitening  # noqa: B018 - refuses a collinear design now
+        add_group_terms(spec, bars, frailty)
         if background is not None:
             check_background(spec)
         if wanted.external is not None:
             add_external(spec, wanted.external, rate_columns)
     return spec
+
+
+def _without_bars(texts: list[str], data: pd.DataFrame) -> tuple[list[str], list[list[Bar]]]:
+    """Each right side's ordinary terms, and its group terms."""
+    columns = data.columns.tolist()
+    pairs = [split_bars(quote_dotted(text, columns)) for text in texts]
+    return [text for text, _ in pairs], [bars for _, bars in pairs]
 
 
 def series_of(

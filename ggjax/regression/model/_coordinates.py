@@ -92,7 +92,8 @@ def twinned(spec: Spec, **changes: Any) -> Spec:
     """The model with some fields changed, whose rows are not read again."""
     twin = dataclasses.replace(spec, **changes)
     twin.matrices, twin.observations = spec.matrices, spec.observations
-    twin.whole = spec.whole or spec
+    twin.whole = spec.whole or spec if twin.groups == spec.groups else None
+    twin.members = spec.members if twin.groups else []
     return twin
 
 

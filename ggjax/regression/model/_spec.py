@@ -18,8 +18,8 @@ from ggjax.regression.model._background import expected_hazard
 from ggjax.regression.model._exceedances import Exceedances
 from ggjax.regression.model._external import as_censored_rows, background_accrued
 from ggjax.regression.model._family import Family
-from ggjax.regression.model._frailty import Frailty
-from ggjax.regression.model._terms import Columns, Groups, Level, Predictor
+from ggjax.regression.model._group_terms import GroupTerm, Members
+from ggjax.regression.model._terms import Columns, Level, Predictor
 
 KINDS = ("exact", "right_censored", "left_censored", "interval_censored", "delayed")
 
@@ -127,7 +127,7 @@ class Spec:
         background: The column of expected rates, or the `LifeTable`, if there is either.
         external: Counts of survivors from outside the study, if there are any.
         weighed_by: The column of `data` that the weights came from, if there is one.
-        frailty: Its effects follow the coefficients, wherever a `Predictor` reads them.
+        groups: Their effects follow the coefficients, wherever a `Predictor` reads them.
         mesh: As `chosen_mesh` gives it. No pickle keeps it.
         accelerating: In a special case, the terms whose accelerations are held, but move with their
             hazard ratios.
@@ -147,7 +147,7 @@ class Spec:
     external: pd.DataFrame | None = None
     exceedances: Exceedances | None = None
     weighed_by: str | None = None
-    frailty: Frailty | None = None
+    groups: tuple[GroupTerm, ...] = ()
     processes: Processes = field(default_factory=Processes)
     mesh: Any = None
     accelerating: tuple[str, ...] = ()
@@ -172,6 +172,54 @@ class Spec:
 
     def matrices_for(self, rows: pd.DataFrame) -> list[Matrix]:
         return self.matrices if rows is self.data else [each.matrix(rows) for each in self.designs]
+
+    @cached_property
+    def members(self) -> list[Members]:
+        return [term.members(self.data, fitted=True) for term in self.groups]
+
+    def members_for(self, rows: pd.DataFrame) -> list[Members]:
+        return self.members if rows is self.data else [term.members(rows) for term in self.groups]
+
+    def position_of(self, term: GroupTerm) -> int:
+        return self.family.position(term.parameter)
+
+    def is_constant(self, parameter: int) -> bool:
+        """Whether all the rows share it: it has neither covariates nor a group term."""
+        grouped = any(self.position_of(term) == parameter for term in self.groups)
+        return self.designs[parameter].constant and not grouped
+
+    def columns_of(self, parameter: int) -> list[str]:
+        """The covariates of its formula and of its group terms' slopes."""
+        own = [term.design for term in self.groups if self.position_of(term) == parameter]
+        return [name for each in (self.designs[parameter], *own) for name in each.columns]
+
+    @property
+    def group_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for term in self.groups for name in term.grouping.columns))
+
+    @property
+    def effect_slices(self) -> list[slice]:
+        """Each group term's part of all their effects."""
+        return slices_of([term.size for term in self.groups])
+
+    @property
+    def effect_names(self) -> list[str]:
+        return [name for term in self.groups for name in term.effect_names]
+
+    @property
+    def spread_slices(self) -> list[slice]:
+        """Each group term's part of all their spreads, or of all their entries."""
+        return slices_of([len(term.spread_names) for term in self.groups])
+
+    @property
+    def spread_names(self) -> list[str]:
+        return [name for term in self.groups for name in term.spread_names]
+
+    def spreads(self, entries: np.ndarray) -> np.ndarray:
+        """`GroupTerm.spreads` of all the terms, along the last axis."""
+        pairs = zip(self.groups, self.spread_slices, strict=True)
+        parts = [term.spreads(entries[..., part]) for term, part in pairs]
+        return np.concatenate([entries[..., :0], *parts], axis=-1)
 
     @cached_property
     def observations(self) -> Observations:
@@ -233,18 +281,19 @@ class Spec:
         ]
 
     def predictors_for(self, rows: pd.DataFrame) -> list[Predictor]:
-        """With any frailty's term, in which the group after the last is a new one."""
-        predictors, main = self.predictors(self.matrices_for(rows)), self.family.main
-        if self.frailty is not None:
-            term = Groups(len(self.names), self.frailty.positions(rows).astype(np.int32))
-            predictors[main] = predictors[main].plus(term)
-        return predictors
+        """With the group terms, in which a new group has the effect 0."""
+        return self._with_groups(self.matrices_for(rows), self.members_for(rows))
 
     @property
     def predictors_of_observations(self) -> list[Predictor]:
-        if self.frailty is None:
-            return self.predictors(self.observations.matrices)
-        return self.predictors_for(self.data)  # a frailty goes with no external counts
+        return self._with_groups(self.observations.matrices, self.members)
+
+    def _with_groups(self, matrices: list[Matrix], members: list[Members]) -> list[Predictor]:
+        predictors = self.predictors(matrices)
+        for term, own, part in zip(self.groups, members, self.effect_slices, strict=True):
+            i, start = self.position_of(term), len(self.names) + part.start
+            predictors[i] = predictors[i].plus(*term.on(own, start, term.grouping.size))
+        return predictors
 
     def linear_predictors(
         self, coefficients: np.ndarray, matrices: Sequence[Matrix] | None = None
@@ -257,14 +306,21 @@ class Spec:
         if family is self.family:
             return self, np.ones(len(self.names), bool)
         places = [self.family.position(parameter.name) for parameter in family.parameters]
-        kept = np.zeros(len(self.names), bool)
-        for place in places:
-            kept[self.slices[place]] = True
+        kept, staying = self._kept(places), [self.position_of(t) in places for t in self.groups]
         designs = [self.designs[place] for place in places]
-        spec = dataclasses.replace(self, family=family, designs=designs, fixed=self.fixed[kept])
+        groups = tuple(itertools.compress(self.groups, staying))
+        changes: Any = {"designs": designs, "fixed": self.fixed[kept], "groups": groups}
+        spec = dataclasses.replace(self, family=family, **changes)
         spec.matrices, spec.whole = [self.matrices[place] for place in places], self.whole or self
+        spec.members = list(itertools.compress(self.members, staying))
         spec.whitening = self.whitening[np.ix_(kept, kept[self.free])]
         return spec, kept
+
+    def _kept(self, parameters: list[int]) -> np.ndarray:
+        kept = np.zeros(len(self.names), bool)
+        for place in parameters:
+            kept[self.slices[place]] = True
+        return kept
 
 
 def slices_of(sizes: Sequence[int]) -> list[slice]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.design._design import Design
+from ggjax.regression.design._groupings import Grouping
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response, ResponseFormula
 from ggjax.regression.design._table import as_numbers, folded, table_from_state, table_to_state
@@ -15,6 +16,7 @@ from ggjax.regression.model._background import is_life_table
 from ggjax.regression.model._exceedances import Exceedances, from_per_year
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure
+from ggjax.regression.model._group_terms import GroupTerm
 from ggjax.regression.model._peaks import Peaks
 from ggjax.regression.model._spec import Counts, ParameterDesign, Spec
 from ggjax.regression.model._spline import Spline
@@ -41,6 +43,7 @@ def spec_to_state(spec: Spec) -> dict[str, Any]:
         "background": background.to_state() if is_life_table(background) else background,
         "external": None if spec.external is None else table_to_state(spec.external),
         "exceedances": spec.exceedances and spec.exceedances._asdict(),
+        "groups": [term.to_state() for term in spec.groups],
     }
 
 
@@ -71,6 +74,7 @@ def spec_from_state(state: Mapping[str, Any]) -> Spec:
         state["external"] and table_from_state(state["external"]),
         state["exceedances"] and Exceedances(**state["exceedances"]),
         weighed_by=state["weighed_by"],
+        groups=tuple(map(GroupTerm.from_state, state["groups"])),
     )
 
 
@@ -117,3 +121,14 @@ def spec_from_format_3(state: Mapping[str, Any]) -> dict[str, Any]:
         read = [*read, *(name for design in state["designs"] for name in design["columns"])]
         equal.sort(key=lambda name: folded(name) in map(folded, read))
     return {**state, "weighed_by": next(iter(equal), None)}
+
+
+def spec_from_format_4(state: Mapping[str, Any], frailty: Any = None) -> dict[str, Any]:
+    """Format 4 had no group terms. A posterior kept its `frailty`'s column and labels itself."""
+    if frailty is None:
+        return {**state, "groups": []}
+    (column, labels), family = frailty, _family_from_state(state)
+    grouping = Grouping((column,), [list(labels)], np.arange(len(labels))[:, None])
+    label, design = family.parameters[family.main].label, Design("1", names=["Intercept"])
+    term = GroupTerm(label, grouping, design, True, np.ones((1, 1)), frailty=True)
+    return {**state, "groups": [term.to_state()]}

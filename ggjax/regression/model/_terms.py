@@ -51,16 +51,18 @@ class Columns:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Groups:
-    """An effect for each group, and each row's group."""
+    """Each row's effect, `index` places after `start`; times its `values`, unless all are 1."""
 
     start: int = dataclasses.field(metadata=STATIC)
     index: Any
+    values: Any = None
 
     def __call__(self, b: Any) -> Any:
-        return b[..., self.start + self.index]
+        return self.by_row(lambda places: b[..., places])
 
     def by_row(self, coefficient: ByRow) -> Any:
-        return coefficient(self.start + self.index)
+        effects = coefficient(self.start + self.index)
+        return effects if self.values is None else effects * self.values
 
 
 Term = Level | Columns | Groups
@@ -96,8 +98,8 @@ class Predictor:
     def take(self, rows: Any) -> "Predictor":
         return self if self.constant else jax.tree.map(lambda array: array[..., rows], self)
 
-    def plus(self, term: Term) -> "Predictor":
-        return Predictor((*self.terms, term), self.offset)
+    def plus(self, *terms: Term) -> "Predictor":
+        return Predictor((*self.terms, *terms), self.offset)
 
     def starting_at(self, start: int) -> "Predictor":
         """The same arrays, in a model that has other coefficients before these."""

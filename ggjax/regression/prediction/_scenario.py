@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.families.building._averaging import WANING_NODES, over_normal, waning
+from ggjax.families.building._averaging import WANING_NODES, waning
 from ggjax.regression.design._table import select
 from ggjax.regression.model._family import NamedLaw
 from ggjax.regression.model._spec import Spec
-from ggjax.regression.model._terms import Level, Predictor
+from ggjax.regression.model._terms import Predictor
 from ggjax.regression.prediction._background import Background
+from ggjax.regression.prediction._dual import plain
+from ggjax.regression.prediction._group_effects import (
+    Effects,
+    averaged_over_groups,
+    in_their_groups,
+)
 from ggjax.regression.prediction._on_devices import Devices
 from ggjax.regression.prediction._population import Population
 
@@ -21,16 +27,17 @@ class Draws(NamedTuple):
     """Values of a fit's unknowns, one draw a line; or as `Dual`s, one value and its slopes.
 
     Attributes:
+        coefficients: If `marginal`, the entries of the group terms follow them.
         log_rate: (draws, 1): for peaks, the log of their number a year.
-        frailties: (draws, groups), the last of which is a new one.
-        frailty_sd: (draws, 1), in place of those, to average over the frailty's law.
+        effects: Those of the group terms. Without them, or `marginal`, every effect is 0.
+        marginal: Whether to average over the law of the effects.
         mesh: The `mesh=` argument, over which they are to be spread.
     """
 
     coefficients: Any
     log_rate: Any = 0.0
-    frailties: np.ndarray | None = None
-    frailty_sd: np.ndarray | None = None
+    effects: Effects | None = None
+    marginal: bool = False
     mesh: Any = None
 
 
@@ -41,17 +48,14 @@ def population_of(
     weights: np.ndarray | None = None,
     all_cause: bool = False,
 ) -> Population:
-    family, law = spec.family, spec.family.law
-    coefficients = draws.coefficients
-    if draws.frailties is None:
-        arguments = family.arguments(spec.predictors(spec.matrices_for(rows)))
-    else:
-        arguments = family.arguments(spec.predictors_for(rows))
-        coefficients = np.hstack([coefficients, draws.frailties])
-    if draws.frailty_sd is not None:
-        law = _averaged(law, family.main + len(family.constants) * family.structure.proportional)
-        arguments.append(Predictor((Level(len(spec.names), 1),)))
-        coefficients = np.hstack([coefficients, draws.frailty_sd])
+    family, law, coefficients = spec.family, spec.family.law, draws.coefficients
+    predictors, loadings = spec.predictors(spec.matrices_for(rows)), list[Predictor]()
+    if draws.marginal:
+        law, loadings = averaged_over_groups(spec, rows, plain(coefficients))
+    elif draws.effects is not None:
+        predictors, effects = in_their_groups(spec, rows, predictors, draws.effects)
+        coefficients = np.hstack([coefficients, *effects])
+    arguments = [*family.arguments(predictors), *loadings]
     background = None
     if all_cause:
         table = spec.background
@@ -67,11 +71,6 @@ def with_waning(first: Population, second: Population, wane: tuple[float, float]
     arguments = [*first.arguments, *second.arguments, *wane]
     devices = first.devices and first.devices._replace(nodes=len(WANING_NODES))
     return replace(first, law=_waned(first.law), arguments=arguments, devices=devices)
-
-
-@functools.cache
-def _averaged(law: NamedLaw, place: int) -> NamedLaw:
-    return law.derived(over_normal(law.law, place), "over a frailty", place)
 
 
 @functools.cache

@@ -15,6 +15,7 @@ from ggjax.regression.model._storage import (
     spec_from_format_1,
     spec_from_format_2,
     spec_from_format_3,
+    spec_from_format_4,
     spec_from_state,
     spec_to_state,
 )
@@ -26,7 +27,7 @@ from ggjax.regression.results import _printing
 from ggjax.regression.results._kaplan_meier import product_limit_table
 from ggjax.regression.results._predicting import Predicting
 
-_FORMAT = 4
+_FORMAT = 5
 
 
 class FittedModel(Predicting):
@@ -53,6 +54,10 @@ class FittedModel(Predicting):
         """All the posterior draws, or the estimates as a `Dual`."""
 
     @abstractmethod
+    def _effect_figures(self, level: float) -> pd.DataFrame:
+        """The columns of `summary`, with a line for each of the group terms' effects."""
+
+    @abstractmethod
     def _headline(self, level: float) -> list[str]:
         """The lines printed under the tables."""
 
@@ -68,6 +73,9 @@ class FittedModel(Predicting):
         return state
 
     def _from_format_3(self, state: dict[str, Any]) -> dict[str, Any]:
+        return state
+
+    def _from_format_4(self, state: dict[str, Any]) -> dict[str, Any]:
         return state
 
     def _at_estimate(self) -> Draws:
@@ -145,6 +153,21 @@ class FittedModel(Predicting):
         """
         check_level(level)
         return _effects.effects(self._spec, self._uncertain_coefficients(), level)
+
+    def group_effects(self, level: float = 0.95) -> pd.DataFrame:
+        """Each group's effects, as departures from the coefficients, with their intervals.
+
+        Returns:
+            A line for each, labelled as in `model.names`: its `term`, such as "mu:age|centre"; its
+            `group`; and the columns of `summary`. The intervals include the uncertainty of the
+            coefficients and of the standard deviations.
+        """
+        check_level(level)
+        if not (terms := self._spec.groups):
+            raise ValueError("this model has no group term; add one, such as (1 | centre)")
+        lines = [(own, group) for t in terms for group in t.grouping.labels for own in t.labels]
+        names = pd.DataFrame(lines, columns=["term", "group"])
+        return names.join(self._effect_figures(level)).set_axis(self._spec.effect_names)
 
     def usual_parameters(self, level: float = 0.95) -> pd.DataFrame:
         """The law's parameters as R names them, such as the Weibull's shape and scale.
@@ -240,5 +263,7 @@ class FittedModel(Predicting):
             spec = spec_from_format_2(spec)
         if state["format"] <= 3:
             spec, fit = spec_from_format_3(spec), self._from_format_3(fit)
+        if state["format"] <= 4:
+            spec, fit = spec_from_format_4(spec, fit.get("groups")), self._from_format_4(fit)
         self._spec = spec_from_state(spec)
         self._restore(fit)

@@ -163,6 +163,9 @@ class Fit(FittedModel):
             return bootstrap(self._spec, count, seed)
         return self._uncertainty.draws(count, seed)
 
+    def _effect_figures(self, level: float) -> pd.DataFrame:
+        raise NotImplementedError
+
     def _log_rate(self) -> tuple[float, float]:
         """For peaks, the log of their number a year, and its binomial standard error."""
         return (0.0, 0.0) if (counts := self._spec.exceedances) is None else counts.log_rate

@@ -1,5 +1,6 @@
 """The predictions that both kinds of fit make, from draws of their unknowns."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._explanations import explain, warn_of_falls
+from ggjax.regression.prediction._group_effects import applies_to
 from ggjax.regression.prediction._options import (
     Options,
     given_times,
@@ -70,7 +72,8 @@ class Predicting(ABC):
     @property
     def covariates(self) -> list[str]:
         """The columns that new data must have."""
-        return list(dict.fromkeys(name for each in self._spec.designs for name in each.columns))
+        each = map(self._spec.columns_of, range(len(self._spec.designs)))
+        return list(dict.fromkeys(itertools.chain(*each)))
 
     def predict(
         self,
@@ -116,7 +119,8 @@ class Predicting(ABC):
                 which is quickest, or the "profile" likelihood, for at most 10,000 lines.
             draws: How many draws of the coefficients the interval rests on.
             seed: The seed of those draws.
-            marginal: Average each row's curve over the law of the frailty.
+            marginal: Average each row's curve over the law of the group effects. Otherwise a row
+                takes those of the fitted group that it names, or if it names none, of a new one.
             all_cause: Count the life table's mortality as well as the excess.
             discount: A yearly rate for "rmst" and "mean": time t counts (1 + discount)^-t.
             time_unit: For `discount`, what the times are in: "days", "weeks", "months" or "years".
@@ -128,7 +132,8 @@ class Predicting(ABC):
 
         Returns:
             A long table: `row` (the label in `newdata`) unless averaged; `time`, `prob` or `period`
-            if there is one; and `estimate`, `lower` and `upper`.
+            if there is one; and `estimate`, `lower` and `upper`. With group terms in a formula,
+            `applies_to` then says whether that is of a fitted group, a new one or the average.
         """
         options, settings = Options.among(locals()), own_and_waned_to(reference, wane)
         return self._table(newdata, what, options, settings, None, wane)
@@ -254,8 +259,9 @@ class Predicting(ABC):
         cycles = np.tile(np.arange(count), values.shape[1] // count)
         columns = {} if average else {"row": rows.index.to_flat_index().repeat(count)}
         columns |= {"cycle": cycles + 1, "start": cycles * cycle, "stop": stops[cycles]}
+        table = self._said_of_groups(pd.DataFrame(columns), rows, settings, marginal, average)
         names = ["estimate", *(f"draw_{i}" for i in range(1, len(values)))]
-        return pd.concat([pd.DataFrame(columns), pd.DataFrame(values.T, columns=names)], axis=1)
+        return pd.concat([table, pd.DataFrame(values.T, columns=names)], axis=1)
 
     def _table(
         self,
@@ -297,7 +303,7 @@ class Predicting(ABC):
         explain(spec, table, request, level, populations[0], combine)
         if what == "cure" and options.interval == "delta" and np.isinf(self._point()).any():
             table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
-        return table
+        return self._said_of_groups(table, rows, settings, options.marginal, options.average)
 
     def _chosen(self, options: Options) -> Draws:
         if options.interval not in _INTERVALS:
@@ -323,7 +329,7 @@ class Predicting(ABC):
         spec, populations = self._spec, []
         if all_cause:
             check_all_cause(spec, request.what)
-        known = self.covariates + (spec.background.row_columns if all_cause else [])
+        known = self._settable(all_cause)
         for setting in settings:
             with TABLE_WORK:
                 own = with_setting(rows, setting, known)
@@ -337,6 +343,22 @@ class Predicting(ABC):
         if request.wane is not None:
             populations[0] = with_waning(populations[0], populations[1], request.wane)
         return populations
+
+    def _settable(self, all_cause: bool) -> list[str]:
+        of_table = self._spec.background.row_columns if all_cause else []
+        return [*self.covariates, *self._spec.group_columns, *of_table]
+
+    def _said_of_groups(
+        self, table: pd.DataFrame, rows: pd.DataFrame, settings: list[Any], *how: bool
+    ) -> pd.DataFrame:
+        """`how` is as in `applies_to`. With `frailty=`, a table keeps its released columns."""
+        spec = self._spec
+        if all(term.frailty for term in spec.groups):
+            return table
+        with TABLE_WORK:
+            own = [with_setting(rows, each, list(each)) for each in settings]
+            words = applies_to(spec, own, *how)
+        return table.assign(applies_to=words.repeat(len(table) // len(words)))
 
     def _rows(
         self, newdata: Any, weights: Any = None, apart: bool = False

@@ -86,15 +86,23 @@ def _header(spec: Spec) -> list[str]:
     if any(list(kinds.values())[1:]):
         rows += ": " + ", ".join(f"{count:,.10g} {kind}" for kind, count in kinds.items() if count)
     ancillary = [
-        f"{each.label} ~ {design.text}"
-        for position, (each, design) in enumerate(zip(family.parameters, spec.designs, strict=True))
-        if position != family.main and not design.constant
+        f"{each.label} ~ {_right_side(spec, position)}"
+        for position, each in enumerate(family.parameters)
+        if position != family.main and not spec.is_constant(position)
     ]
     return [f"{family.title} regression: {spec.formula}", *ancillary, rows, *_details(spec)]
 
 
+def _right_side(spec: Spec, position: int) -> str:
+    terms = [str(term) for term in spec.groups if spec.position_of(term) == position]
+    return " + ".join([spec.designs[position].text, *terms])
+
+
 def _details(spec: Spec) -> list[str]:
     lines, background = [], spec.background
+    sizes = {term.grouping.name: term.grouping.size for term in spec.groups if not term.frailty}
+    if sizes:
+        lines.append("Groups: " + ", ".join(f"{size:,} of {name}" for name, size in sizes.items()))
     if spec.family.base.basis is not None:
         knots = ", ".join(f"{knot:.5g}" for knot in np.exp(spec.family.constants))
         lines.append(f"Knots at the times {knots}")
