@@ -10,14 +10,16 @@ from tqdm import tqdm
 
 from ggjax.regression.bayes._mode import rough_target
 from ggjax.regression.bayes._nuts import Settings, run_chains
-from ggjax.regression.bayes._priors import make_priors
+from ggjax.regression.bayes._priors import entries_at, make_priors
 from ggjax.regression.design._messages import warn
 from ggjax.regression.estimation._identification import refuse_unidentified
 from ggjax.regression.model._build import Wanted, build_spec
 from ggjax.regression.model._devices import chosen_mesh, own_settings
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.results._bayes_fit import BayesFit
 
 _MOST_STEPS = 128_000_000
+_MOST_EFFECTS = 500_000_000  # kept in all, at 8 bytes each
 _Report = Callable[[int, int], None]
 
 
@@ -64,9 +66,10 @@ def fit_bayes(
         external: As in `fit`.
         priors: NumPyro distributions in place of the defaults, by coefficient (`"mu:age"`), for all
             of a parameter's slopes (`"mu:*"`), by parameter where it has no covariates (`"Q"`,
-            `"sigma"`, `"log_sigma"`, `"shape"`), or for `"frailty_sd"`.
+            `"sigma"`, `"log_sigma"`, `"shape"`), or for a group term's spread (`"mu:sd(age|g)"`,
+            `"mu:cor(Intercept,age|g)"`, `"frailty_sd"`).
         frailty: Add a normal random intercept to the formula's terms for each of these groups: a
-            column's name, or one label a row.
+            column's name, or one label a row. It is `(1 | column)` under labels of its own.
         draws: The draws kept from each chain.
         warmup: The iterations that tune each chain first.
         chains: The number of chains. They run side by side on a CPU's cores, and are vectorised
@@ -89,6 +92,7 @@ def fit_bayes(
     wanted = Wanted.among(locals())
     settings = _checked(Settings(draws, warmup, chains, seed, target_accept))
     spec = build_spec(wanted, data, mesh=chosen_mesh(mesh), frailty=frailty)
+    _refuse_too_many_effects(spec, settings)
     with own_settings():
         refuse_unidentified(spec)
         start = spec.family.search.start(spec)
@@ -96,6 +100,7 @@ def fit_bayes(
         target = rough_target(spec, start, all_priors)
         with _reporter(progress_bar, settings) as report:
             samples = run_chains(target, settings, report)
+    samples["entries"] = entries_at(spec, all_priors, samples.pop("scales"))
     result = BayesFit(spec, all_priors, samples, settings.warmup)
     for note in result.notes:
         warn(note)
@@ -116,6 +121,16 @@ def _checked(settings: Settings) -> Settings:
     if not (isinstance(accept, numbers.Real) and 0 < accept < 1):
         raise ValueError(f"target_accept must lie between 0 and 1, such as 0.95, not {accept!r}")
     return Settings._make([*map(int, settings[:4]), float(accept)])
+
+
+def _refuse_too_many_effects(spec: Spec, settings: Settings) -> None:
+    effects, draws = sum(term.size for term in spec.groups), settings.chains * settings.draws
+    if effects * draws > _MOST_EFFECTS:
+        raise ValueError(
+            f"{draws:,} draws of {effects:,} group effects would take {8e-9 * effects * draws:.1f} "
+            f"GB, and the limit is {8e-9 * _MOST_EFFECTS:g} GB; keep at most "
+            f"{_MOST_EFFECTS // effects:,} draws in all the chains, or use ggjax.fit"
+        )
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def test_predictions_use_each_groups_frailty(frailty_fit, wards):
 
 def test_the_curve_averaged_over_the_frailty(frailty_fit):
     """Normal noise on a lognormal's mu gives a wider lognormal."""
-    mu, sd = (frailty_fit._flat(name)[:, :1] for name in ("coefficients", "frailty_sd"))
+    mu, sd = (frailty_fit._flat(name)[:, :1] for name in ("coefficients", "entries"))
     law, times = stats.lognorm(np.hypot(sd, 0.5), scale=np.exp(mu)), np.array([0.5, 3, 40])
     for what, points, draws in [
         ("survival", {"times": times}, law.sf(times)),

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ggjax
-from ggjax.regression.bayes._priors import Chosen
+from ggjax.regression.bayes._chosen import Chosen
 from ggjax.regression.model import _blocks
 from tests.bayes import on_devices
 from tests.regression.estimation.test_scaling import jax_work, run_together

@@ -83,7 +83,8 @@ def test_the_sampler_and_the_numpyro_model_have_one_posterior():
     plain = ggjax.Model(formula, data, "gev", weights="w", frailty="ward", priors=given).numpyro
 
     def sites(u):
-        return jax.numpy.concatenate(target.decode(u)[0])
+        coefficients, log_sd, effects = target.decode(u)[0]
+        return jax.numpy.concatenate([coefficients, jax.numpy.exp(log_sd), effects])
 
     @jax.jit
     def difference(u):

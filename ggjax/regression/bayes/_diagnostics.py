@@ -12,6 +12,7 @@ from ggjax.regression.design._messages import listed
 _R_HAT_WARNS, _R_HAT_FAILS = 1.01, 1.05
 _DIVERGENT_SHARE_FAILS = 0.01
 _ESS_A_CHAIN = 100
+_CELLS_AT_ONCE = 1 << 20
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:
@@ -24,6 +25,13 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """r_hat and the bulk effective sample size, from draws of shape (chains, draws, quantities)."""
+    step = max(_CELLS_AT_ONCE // (draws.shape[0] * draws.shape[1]), 1)
+    parts = [_mixing(draws[..., i : i + step]) for i in range(0, draws.shape[2], step)]
+    r_hat, ess = np.hstack([np.zeros((2, 0)), *parts])
+    return r_hat, ess
+
+
+def _mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bulk = _normal_scores(draws)
     folded = _normal_scores(np.abs(draws - np.median(draws, axis=(0, 1))))
     count = bulk.shape[0] * bulk.shape[1]

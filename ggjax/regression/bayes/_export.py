@@ -5,11 +5,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from ggjax.regression.bayes._priors import FRAILTY_SD
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.model._blocks import in_blocks, run_stored
 from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._devices import own_settings
+from ggjax.regression.model._group_terms import FRAILTY_SD, GroupTerm
 from ggjax.regression.model._likelihood import Likelihood
 from ggjax.regression.model._placing import padded_rows
 from ggjax.regression.model._spec import Spec
@@ -19,7 +19,7 @@ _CELLS_AT_ONCE = 1 << 19
 
 def pointwise_loglik(spec: Spec, samples: dict[str, np.ndarray]) -> np.ndarray:
     """(chains, draws, rows): each row's log-likelihood times its weight."""
-    draws = np.concatenate([samples["coefficients"], samples["frailties"]], axis=-1)
+    draws = np.concatenate([samples["coefficients"], samples["effects"]], axis=-1)
     count, flat = len(spec.observations.weights), np.concatenate(draws)
     step = min(max(_CELLS_AT_ONCE // count, 1), len(flat))
     with own_settings():
@@ -37,6 +37,23 @@ def pointwise_loglik(spec: Spec, samples: dict[str, np.ndarray]) -> np.ndarray:
 def _shares(count: int, likelihood: Likelihood, draws: jax.Array) -> jax.Array:
     # One draw at a time keeps a constant shape 0-d, which is the kernels' fast path.
     return jax.lax.map(lambda b: likelihood.pointwise(b, count), draws).T
+
+
+def _allowed(name: str) -> str:
+    """In xarray's trees and in netCDF, '/' parts a path."""
+    return name.replace("/", "÷")
+
+
+def _dimension(spec: Spec, term: GroupTerm) -> str:
+    """The grouping's name, unless something else in the export has that."""
+    if term.frailty:
+        return "group"
+    labels = [each.label for each in spec.family.parameters]
+    taken = {"chain", "draw", "row", "response", *labels, *(f"{each}_term" for each in labels)}
+    if any(each.frailty for each in spec.groups):
+        taken |= {"group", "frailty", FRAILTY_SD}
+    name = _allowed(term.grouping.name)
+    return f"{name}_group" if name in taken else name
 
 
 def to_arviz(spec: Spec, samples: dict[str, np.ndarray]) -> Any:
@@ -61,9 +78,14 @@ def to_arviz(spec: Spec, samples: dict[str, np.ndarray]) -> Any:
         elif free.any():
             posterior[label], dims[label] = draws, [f"{label}_term"]
             coords[f"{label}_term"] = np.array(design.names)[free]
-    if spec.frailty is not None:
-        posterior |= {FRAILTY_SD: samples["frailty_sd"][..., 0], "frailty": samples["frailties"]}
-        dims["frailty"], coords["group"] = ["group"], np.asarray(spec.frailty.labels)
+    spreads = spec.spreads(samples["entries"])
+    posterior |= {_allowed(name): spreads[..., i] for i, name in enumerate(spec.spread_names)}
+    for term, part in zip(spec.groups, spec.effect_slices, strict=True):
+        effects = samples["effects"][..., part].reshape(*spreads.shape[:2], -1, term.width)
+        dimension = _dimension(spec, term)
+        coords[dimension] = np.asarray(term.grouping.labels)
+        for i, label in enumerate(map(_allowed, term.labels)):
+            posterior[label], dims[label] = effects[..., i], [dimension]
     statistics = ("diverging", "energy", "n_steps", "acceptance_rate")
     parts: dict[str, Any] = {
         "posterior": posterior,

@@ -5,7 +5,6 @@ was started with several devices. Its functional kernel has neither limit.
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -17,7 +16,8 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
 from ggjax._jax import free_devices
-from ggjax.regression.bayes._mode import evaluate, standardise
+from ggjax.regression.bayes._mode import standardise
+from ggjax.regression.bayes._probing import evaluate
 from ggjax.regression.bayes._target import Target
 from ggjax.regression.model._blocks import cores, run_stored, stored_program
 from ggjax.regression.model._devices import for_threads, on_accelerator
@@ -98,11 +98,10 @@ class _Team:
         self._fixed = (settings.warmup,)
         self._states = run_stored(_first_states, self._fixed, target, *stacked)
         self._step = stored_program(_advances, self._fixed, target, self._states, self._accept)
-        self.records: list[dict[str, np.ndarray]] = []
 
-    def advance(self) -> None:
+    def advance(self) -> dict[str, np.ndarray]:
         self._states, record = self._step(self._target, self._states, self._accept)
-        self.records.append(jax.device_get(record))
+        return jax.device_get(record)  # type: ignore[no-any-return]
 
 
 def _scattered_start(target: Target, rng: np.random.Generator) -> ParamInfo:
@@ -149,14 +148,20 @@ def run_chains(
         for home, own in zip(homes, members, strict=True)
     ]
     total, advance = warmup + draws, for_threads(_Team.advance)
+    kept: dict[str, np.ndarray] = {}
     with ThreadPoolExecutor(workers) as pool:
-        for call in range(math.ceil(total / _ITERATIONS_A_CALL)):
-            list((pool.map if workers > 1 else map)(advance, teams))
-            report(min((call + 1) * _ITERATIONS_A_CALL, total), total)
-    joined = [jax.tree.map(lambda *calls: np.hstack(calls), *team.records) for team in teams]
-    return {
-        name: np.concatenate([own[name][:, warmup:total] for own in joined]) for name in joined[0]
-    }
+        for done in range(0, total, _ITERATIONS_A_CALL):
+            records = list((pool.map if workers > 1 else map)(advance, teams))
+            places = np.arange(done, done + _ITERATIONS_A_CALL) - warmup
+            wanted = (places >= 0) & (places < draws)
+            for name, first in records[0].items():
+                if name not in kept:
+                    kept[name] = np.empty((chains, draws, *first.shape[2:]), first.dtype)
+                kept[name][:, places[wanted]] = np.concatenate([r[name] for r in records])[
+                    :, wanted
+                ]
+            report(min(done + _ITERATIONS_A_CALL, total), total)
+    return kept
 
 
 def _sent(target: Target, device: Any) -> Target:

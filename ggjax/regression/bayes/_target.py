@@ -10,22 +10,34 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.linalg import block_diag
 from jax.sharding import Mesh, PartitionSpec
 
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
+from ggjax.regression.bayes._stages import Stage, times
 from ggjax.regression.model._devices import AXIS
 from ggjax.regression.model._likelihood import Likelihood
 from ggjax.regression.model._placing import on_each_device
+from ggjax.regression.model._spec import slices_of
 from ggjax.regression.model._terms import STATIC
 
 
 class Draw(NamedTuple):
-    """The parameters at some u. The last two are empty where there is no frailty."""
+    """The parameters at some u, with the group terms' `scales` (see `SpreadPrior`) and effects."""
 
     coefficients: Any
-    frailty_sd: Any
-    frailties: Any
+    scales: Any
+    effects: Any
+
+
+class Placed(NamedTuple):
+    """What the stages make of some u. Each has a `root`, and `normals` that it turns to effects."""
+
+    free: Any
+    scales: Any
+    roots: list[Any]
+    normals: list[Any]
 
 
 class Guard(NamedTuple):
@@ -38,34 +50,18 @@ class Guard(NamedTuple):
         return f"Guard({self.position})"
 
 
-class FrailtyMap(NamedTuple):
-    """A normal approximation to what each group's own rows say about its frailty.
-
-    Combined with the prior, it gives each frailty's mean and spread given everything else. That
-    is the non-centred form for a group with few events and the centred form for one with many,
-    so neither a small standard deviation nor a large group makes a funnel.
-
-    Attributes:
-        free_sd: The standard deviation's unconstrained value at u = 0.
-        precision: Each group's information.
-        estimate: Its estimate at u = 0.
-        slope: (groups, free coefficients), how that estimate moves with the coefficients' u.
-    """
-
-    free_sd: Any
-    precision: Any
-    estimate: Any
-    slope: Any
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Target:
-    """u holds the free coefficients, then the frailties' standard deviation and the frailties.
+    """u holds the free coefficients and the group terms' scales, and then each stage's effects.
+
+    The scales are decoded first; then the stages of few groups, which are rotated; then the
+    coefficients; and then the stages of many groups.
 
     Attributes:
-        origin: The unconstrained, centred coefficients at u = 0.
-        steps: (coefficients, free), their derivative in u.
+        origin: The unconstrained, centred coefficients and then the scales, at u = 0.
+        steps: Their derivative in the first part of u.
+        drift: Their derivative in the effects of the rotated stages, which is 0 for the scales.
     """
 
     guard: Guard | None = dataclasses.field(metadata=STATIC)
@@ -74,26 +70,52 @@ class Target:
     priors: Priors
     origin: Any
     steps: Any
-    frailty: FrailtyMap | None
+    drift: Any
+    stages: tuple[Stage, ...]
     lift: Lift | None
 
     @property
     def size(self) -> int:
-        extra = 0 if self.frailty is None else 1 + len(self.frailty.precision)
-        return self.steps.shape[1] + extra
+        return self.parts[-1].stop  # type: ignore[no-any-return]
+
+    @property
+    def parts(self) -> list[slice]:
+        """Of u: the coefficients' and scales', and then each stage's."""
+        return slices_of([self.steps.shape[1], *(stage.pull.size for stage in self.stages)])
+
+    def place(self, u: Array) -> tuple[Placed, Array]:
+        """With the log prior density of the scales, and the stages' log Jacobians."""
+        head, *parts = (u[part] for part in self.parts)
+        free, count = self.origin + self.steps @ head, len(self.priors.mean)
+        if not self.stages:
+            return Placed(free, u[:0], [], []), jnp.zeros(())
+        pairs = [each.from_free(free[count + i]) for i, each in enumerate(self.priors.of_scales)]
+        scales, density = jnp.stack([pair[0] for pair in pairs]), sum(pair[1] for pair in pairs)
+        roots, normals = self._roots(scales), []
+        few, many = u[:0], list[Array]()
+        for stage, root, own in zip(self.stages, roots, parts, strict=True):
+            moves = few
+            if stage.rotation is None:
+                moves = jnp.append((self.steps @ head + self.drift @ few)[:count], few)
+            z, log_jacobian = stage.normals(root, own, moves, many)
+            normals.append(z)
+            density += log_jacobian
+            if stage.rotation is None:
+                many.append(times(root, z) - stage.centre)
+            else:
+                few = jnp.append(few, times(root, z) - stage.centre)
+        return Placed(free + self.drift @ few, scales, roots, normals), density
 
     def decode(self, u: Array) -> tuple[Draw, Array]:
         """The parameters, and the log prior density of u up to a constant."""
-        count, priors = self.steps.shape[1], self.priors
-        own = u[:count]
-        centred = self.origin + self.steps @ own
-        frailty_sd, frailties, density = self._frailties(own, u[count:])
+        priors, (placed, density) = self.priors, self.place(u)
+        centred, effects = placed.free[: len(priors.mean)], self._effects(placed)
         for chosen in priors.chosen:
             if chosen.bounded:
                 value, prior = chosen.from_free(centred[chosen.position])
                 centred, density = centred.at[chosen.position].set(value), density + prior
         if self.guard is not None:
-            centred, log_jacobian = self._inside_support(centred, frailties)
+            centred, log_jacobian = self._inside_support(centred, effects)
             density += log_jacobian
         if self.lift is not None:
             push, log_jacobian = self.lift.inside(priors.uncentre(centred))
@@ -103,12 +125,13 @@ class Target:
             if not chosen.bounded:  # only these may have been moved
                 density += chosen.from_free(centred[chosen.position])[1]
         z = jnp.where(priors.default, (centred - priors.mean) / priors.sd, 0)
-        return Draw(priors.uncentre(centred), frailty_sd, frailties), density - z @ z / 2
+        density -= sum((each**2).sum() for each in placed.normals) / 2
+        return Draw(priors.uncentre(centred), placed.scales, effects), density - z @ z / 2
 
     def potential(self, u: Array) -> Array:
         """Minus the log posterior density of u, up to a constant."""
         draw, total = self.decode(u)
-        total += self._by_device(Likelihood.total, draw.coefficients, draw.frailties).sum()
+        total += self._by_device(Likelihood.total, draw.coefficients, draw.effects).sum()
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
     def _by_device(self, function: Callable[[Likelihood, Array], Array], *parts: Array) -> Array:
@@ -128,25 +151,31 @@ class Target:
         found = on_each_device(own, self.mesh, PartitionSpec())(self.likelihood, held)
         return found[:, -1] + found[:, :-1] @ (b - held)
 
-    def _frailties(self, of_coefficients: Array, own: Array) -> tuple[Array, Array, Array]:
-        if self.frailty is None or self.priors.frailty is None:
-            return own, own, jnp.zeros(())
-        free_sd, precision, estimate, slope = self.frailty
-        log_sd, density = self.priors.frailty.from_free(free_sd + own[0] / 2)
-        sd = jnp.exp(log_sd)
-        shrink = jax.lax.rsqrt(1 + precision * sd**2)
-        pull = precision * sd * shrink * (estimate + slope @ of_coefficients)
-        z = shrink * (pull + own[1:])
-        return sd[None], sd * z, density + jnp.log(shrink).sum() - z @ z / 2
+    def _roots(self, scales: Array) -> list[Array]:
+        spreads = self.priors.spreads
+        parts = slices_of([len(prior.chosen) for prior in spreads])
+        roots = [prior.root(scales[part], jnp) for prior, part in zip(spreads, parts, strict=True)]
+        return [block_diag(*(roots[i] for i in stage.terms)) for stage in self.stages]
 
-    def _inside_support(self, centred: Array, frailties: Array) -> tuple[Array, Array]:
+    def _effects(self, placed: Placed) -> Array:
+        """As they follow the coefficients in `b`."""
+        by_term, spreads = {}, self.priors.spreads
+        for stage, root, z in zip(self.stages, placed.roots, placed.normals, strict=True):
+            parts = slices_of([spreads[i].width for i in stage.terms])
+            for i, part in zip(stage.terms, parts, strict=True):
+                by_term[i] = times(
+                    spreads[i].uncentring, times(root[part, part], z[part])
+                ).T.ravel()
+        return jnp.concatenate([placed.free[:0], *(by_term[i] for i in range(len(spreads)))])
+
+    def _inside_support(self, centred: Array, effects: Array) -> tuple[Array, Array]:
         """Replace the scale s by hypot(s, least), and give the log Jacobian of that.
 
         `least` is the scale at which some row would sit on an end of the support. Every u then
         has all the rows inside, and the end, where the density's slope has no bound, is at -inf.
         """
         assert self.guard is not None
-        reach = self._by_device(self._reach, self.priors.uncentre(centred), frailties).max()
+        reach = self._by_device(self._reach, self.priors.uncentre(centred), effects).max()
         growth = jnp.log1p(reach**2)
         return centred.at[self.guard.position].add(growth / 2), -growth
 

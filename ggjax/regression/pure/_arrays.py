@@ -84,7 +84,8 @@ class Form:
 
     Attributes:
         spec: With no rows.
-        centred: Whether each coefficient's default prior depends on the later ones.
+        centred: Whether each coefficient's default prior depends on the later ones; and then
+            whether each group term's is on centred columns.
         rising: Whether a spline that falls must be given no likelihood.
         no_response: Why the rows have no likelihood, if they have none.
         unobserved: Whether that is because they have no response at all.
@@ -116,15 +117,16 @@ def halves_of(spec: Spec, start: np.ndarray, priors: Priors, mesh: Any) -> tuple
     )
     state = {key: each for key, each in spec_to_state(bare).items() if key not in _OF_THE_ROWS}
     coding = None if witness is None else witness.attrs["event"]
-    digest = hashlib.sha256(pickle.dumps((state, spec.frailty, coding))).digest()
+    digest = hashlib.sha256(pickle.dumps((state, coding))).digest()
     identity = spec.family.law, spec.family.title, digest
     centred = tuple(map(priors.is_centred, range(len(start))))
+    centred += tuple(each.is_centred for each in priors.spreads)
     form = Form(bare, witness, identity, centred, gains_from_falling(spec), mesh)
 
     steps, units = natural_steps(spec, start), np.ones((2, len(start)))
     both = np.array([steps, priors.centring @ steps])[:, spec.free]
     units[:, spec.free] /= np.linalg.norm(np.linalg.inv(both), axis=1)
-    start = np.append(start, np.zeros(len(spec.frailty.labels) if spec.frailty else 0))
+    start = np.append(start, np.zeros(sum(term.size for term in spec.groups)))
     log_rate = np.float64(0 if spec.exceedances is None else spec.exceedances.log_rate[0])
     constants, middle = np.array(spec.family.constants, float), typical_values(spec)[2][1]
     arrays = Arrays(start, units, priors, constants, middle, log_rate)

@@ -27,7 +27,7 @@ Offsets = Mapping[int, Array]  # by the place of the parameter
 
 
 def _prepared(form: Form, arrays: Arrays, b: Array, offsets: Offsets) -> tuple[Any, ...]:
-    """All in the type of `b`, in which held coefficients take their values and a new group 0."""
+    """All in the type of `b`, in which held coefficients take their values."""
 
     def cast(leaf: Any) -> Any:
         leaf = jnp.asarray(leaf)
@@ -36,7 +36,7 @@ def _prepared(form: Form, arrays: Arrays, b: Array, offsets: Offsets) -> tuple[A
     arrays, offsets = jax.tree.map(cast, (arrays._replace(priors=None), offsets))  # type: ignore[arg-type]
     if len(held := np.flatnonzero(~form.spec.free)):
         b = b.at[held].set(arrays.start[held])
-    return arrays, b if form.spec.frailty is None else jnp.pad(b, (0, 1)), offsets
+    return arrays, b, offsets
 
 
 def _shifted(predictors: Any, offsets: Offsets, rows: Any) -> tuple[Predictor, ...]:

@@ -33,6 +33,7 @@ from ggjax.regression.prediction._request import (
 )
 from ggjax.regression.pure import _functions, _sites
 from ggjax.regression.pure._arrays import Arrays, Form, for_other_rows, halves_of
+from ggjax.regression.pure._group_sites import sample_effects
 
 
 @jax.tree_util.register_pytree_node_class
@@ -42,6 +43,7 @@ class Model:
     They work under `jit`, `vmap`, `grad` and `hessian`, with the model closed over or passed as an
     argument. `b` is a vector in the order of `names` and in the units of `fit.coefficients`, and
     results have its float type. A coefficient that is `fixed` keeps its value whatever `b` holds.
+    With group terms `b` ends in the groups' effects, and every function is conditional on them.
 
     `offsets` adds terms of your own to the linear predictors, as in `{"mu": one value a row}`.
 
@@ -49,9 +51,10 @@ class Model:
 
     Args:
         formula: As in `fit`, and so are the arguments not listed here.
-        robust: With `cluster` and `method`, it says how to estimate, and changes no likelihood.
+        robust: With `cluster`, `method` and `quadrature`, it says how to estimate, and changes no
+            likelihood.
         priors: As in `fit_bayes`, for `numpyro`.
-        frailty: As in `fit_bayes`. `b` then ends in the groups' effects.
+        frailty: As in `fit_bayes`.
         mesh: Spread the likelihood's rows over these devices, which belong to this process.
     """
 
@@ -75,6 +78,7 @@ class Model:
         robust: bool = False,
         cluster: Any = None,
         method: str = "mle",
+        quadrature: int | None = None,
         priors: Mapping[str, Any] | None = None,
         frailty: Any = None,
         mesh: jax.sharding.Mesh | None = None,
@@ -117,9 +121,9 @@ class Model:
 
     @property
     def names(self) -> list[str]:
-        """The labels of the coefficients, and then of any frailties, as `frailty[label]`."""
+        """The labels of the coefficients, and then of any groups' effects, as `mu:age|centre[3]`."""
         spec = self._form.spec
-        return spec.names + ([] if spec.frailty is None else spec.frailty.names)
+        return spec.names + spec.effect_names
 
     @property
     def free(self) -> np.ndarray:
@@ -161,7 +165,7 @@ class Model:
 
         Args:
             rows: A table, or a dict of values. Only `loglik` and `pointwise` need their response.
-                With a frailty, a row that names no group has the effect 0.
+                A row that names no group has none of that grouping's effects.
             weights: A column's name, or one value a row. By default the fitted column, if the rows
                 have it, and otherwise 1.
         """
@@ -216,8 +220,9 @@ class Model:
     ) -> Array:
         """An ordinary NumPyro model with `fit_bayes`' priors, which returns `b`.
 
-        Its sampled sites are named as the coefficients; a frailty adds "frailty_sd" and the vector
-        "frailty". The observed site is "response", and external counts are the factor "external".
+        Its sampled sites are named as the rows of `summary`. Each effect of a group term adds a
+        vector over the groups, such as "mu:age|centre" or "frailty". The observed site is
+        "response", and external counts are the factor "external".
         Rows that have no response draw one.
 
         Args:
@@ -228,6 +233,7 @@ class Model:
         """
         form, arrays = self._form, self._arrays
         b = _sites.sample_coefficients(form, arrays, centred)
+        b = jnp.concatenate([b, *sample_effects(form, arrays.priors, centred)])
         if not likelihood:
             return b
         law, value = self.law(b, offsets=offsets), None
@@ -261,15 +267,16 @@ class Model:
             raise ValueError(f"these rows have no likelihood: {self._form.no_response}")
 
     def _arguments(self, b: Any, offsets: Any, counts: bool = True) -> tuple[Any, ...]:
-        names, spec = self.names, self._form.spec
+        spec = self._form.spec
+        count = len(spec.names) + sum(term.size for term in spec.groups)
         if isinstance(b, pd.Series) and b.index.inferred_type == "string":
-            if lacking := [name for name in names if name not in b.index]:
+            if lacking := [name for name in self.names if name not in b.index]:
                 raise ValueError(f"b is labelled {listed(b.index)}, and lacks {listed(lacking)}")
-            b = b[names]
+            b = b[self.names]
         b = jnp.asarray(b.to_numpy() if isinstance(b, pd.Series) else b)
-        if b.shape != (len(names),):
+        if b.shape != (count,):
             raise ValueError(
-                f"b must hold {counted(len(names), 'value')}, for {listed(names)}, but has the "
+                f"b must hold {counted(count, 'value')}, for {listed(self.names)}, but has the "
                 f"shape {b.shape}; for many draws, use jax.vmap"
             )
         if offsets and counts and spec.external is not None:

@@ -48,8 +48,6 @@ def spec_of_rows(
     columns = [background] if isinstance(background, str) else []
     if is_life_table(background):
         columns = [*background.row_columns, *background._checked_columns(rows)]
-    if spec.frailty is not None and folded(spec.frailty.column) in headers:
-        columns.append(spec.frailty.column)
     if weights is None and spec.weighed_by is not None and folded(spec.weighed_by) in headers:
         weights = spec.weighed_by
     outcome = _outcome(spec)
@@ -62,7 +60,7 @@ def spec_of_rows(
         )
     counts = Counts.of(response, weights, spec.family.log_time, spec.processes)
     own = dataclasses.replace(spec, data=table, response=response, weights=weights, counts=counts)
-    own.matrices = spec.matrices_for(rows)
+    own.matrices, own.members = spec.matrices_for(rows), spec.members_for(rows)
     return own
 
 

@@ -10,7 +10,8 @@ from numpyro.distributions import constraints, transforms
 
 from ggjax.distributions import Truncated
 from ggjax.distributions._support import Between, as_between, observed_only
-from ggjax.regression.bayes._priors import FRAILTY_SD, Chosen, site_name
+from ggjax.regression.bayes._chosen import Chosen
+from ggjax.regression.bayes._priors import site_name
 from ggjax.regression.model._family import from_link
 from ggjax.regression.pure._arrays import Arrays, Form, Observed
 
@@ -97,14 +98,7 @@ def sample_coefficients(form: Form, arrays: Arrays, centred: bool) -> Array:
                 own, from_link(prior.link, prior.factor * value + prior.shift, jnp)
             )
         later.insert(0, value)
-    b = jnp.stack(later)
-    if spec.frailty is None or priors.frailty is None:
-        return b
-    sd = numpyro.sample(FRAILTY_SD, priors.frailty.law)
-    with numpyro.plate("groups", len(spec.frailty.labels)):
-        frailties = numpyro.sample("frailty", dist.Normal(0, sd))
-    numpyro.deterministic("frailty_z", frailties / sd)
-    return jnp.append(b, frailties)
+    return jnp.stack(later)
 
 
 class Response(dist.Distribution):

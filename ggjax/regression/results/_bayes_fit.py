@@ -11,13 +11,15 @@ import pandas as pd
 
 from ggjax.families.hazard_shape import HazardShape
 from ggjax.regression.bayes import _diagnostics, _export
-from ggjax.regression.bayes._priors import FRAILTY_SD, Chosen, Priors, describe, draw_from
+from ggjax.regression.bayes._chosen import Chosen
+from ggjax.regression.bayes._priors import Priors, describe, draw_from
+from ggjax.regression.bayes._spread_priors import SpreadPrior
 from ggjax.regression.design._messages import check_level, counted
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._devices import own_settings
-from ggjax.regression.model._frailty import Frailty
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._cautions import curve_cautions
+from ggjax.regression.prediction._group_effects import among, new_effects
 from ggjax.regression.prediction._request import check_count, whole_number
 from ggjax.regression.prediction._scenario import Draws, population_of
 from ggjax.regression.pure._model import Model
@@ -30,8 +32,8 @@ _CELLS_AT_ONCE = 1 << 19  # seeded draws of responses depend on this
 class BayesFit(FittedModel):
     """A posterior sample, made by `ggjax.fit_bayes`.
 
-    It predicts as `Fit` does, with the posterior median as the estimate. With a frailty, a row
-    that names a fitted group takes that group's frailty, and one that names none takes a new one.
+    It predicts as `Fit` does, with the posterior median as the estimate. With group terms, a row
+    that names a fitted group takes that group's effects, and one that names none is in a new group.
 
     Attributes:
         converged: Whether every r_hat is at most 1.05 and at most 1% of transitions diverged.
@@ -57,15 +59,13 @@ class BayesFit(FittedModel):
         self._samples, self._warmup = samples, warmup
         self.priors = describe(spec, priors)
         self._prior_arrays = {name: getattr(priors, name) for name in _PRIOR_ARRAYS}
-        self._prior_laws: Any = [
-            each and dict(vars(each)) for each in (*priors.chosen, priors.frailty)
-        ]
-        self._cautions = self._about_the_model()
+        self._prior_arrays["groups"] = [each.uncentring for each in priors.spreads]
+        self._prior_laws: Any = [dict(vars(each)) for each in (*priors.chosen, *priors.of_scales)]
+        self._cautions = self._about_the_model(bool(priors.chosen))
         self._assess()
 
-    def _about_the_model(self) -> tuple[str, ...]:
+    def _about_the_model(self, chosen: bool) -> tuple[str, ...]:
         spec, cautions = self._spec, []
-        chosen = [each for each in self._prior_laws if each]
         if not (spec.counts.events or spec.external is not None or chosen):
             cautions.append(
                 "There are no events, so the data bound the life from below alone and the rest "
@@ -73,22 +73,18 @@ class BayesFit(FittedModel):
                 "priors= from what is known."
             )
         if spec.family.falling is not None:
-            etas = spec.linear_predictors(self._point())
+            b = np.append(self._point(), self._flat("effects").mean(0))
+            etas = [predictor(b) for predictor in spec.predictors_for(spec.data)]
             cautions += filter(None, [falling(spec.family, etas, follow_up(spec))])
         return (*cautions, *curve_cautions(spec, self._at_estimate()))
 
     def _assess(self) -> None:
-        """Diagnose the free coefficients, the frailties' standard deviation and the frailties."""
+        """Diagnose the free coefficients, and the group terms' spreads and effects."""
         spec, samples = self._spec, self._samples
         names = [name for name, free in zip(spec.names, spec.free, strict=True) if free]
-        if self._spec.frailty is not None:
-            names += [FRAILTY_SD, *self._spec.frailty.names]
-        parts = (
-            samples["coefficients"][..., spec.free],
-            samples["frailty_sd"],
-            samples["frailties"],
-        )
-        r_hat, ess = _diagnostics.mixing(np.concatenate(parts, axis=-1))
+        names += [*spec.spread_names, *spec.effect_names]
+        parts = samples["coefficients"][..., spec.free], spec.spreads(samples["entries"])
+        r_hat, ess = np.hstack([_diagnostics.mixing(each) for each in (*parts, samples["effects"])])
         self._mixing = pd.DataFrame({"r_hat": r_hat, "ess": ess}, index=names)
         self.converged, notes = _diagnostics.verdict(self._mixing, samples)
         self.notes = (*notes, *self._cautions)
@@ -110,17 +106,17 @@ class BayesFit(FittedModel):
 
     @property
     def loglik(self) -> float:
-        """The highest log-likelihood among the draws, on the time scale, given any frailties."""
+        """The highest log-likelihood among the draws, on the time scale, given groups' effects."""
         return float(self._samples["loglik"].max())
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion at `loglik`; NaN with a frailty. Prefer ArviZ's `loo`."""
+        """Akaike's criterion at `loglik`; NaN with group terms. Prefer ArviZ's `loo`."""
         return self._criterion(2)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion at `loglik`; NaN with a frailty. Prefer ArviZ's `loo`."""
+        """Schwarz's criterion at `loglik`; NaN with group terms. Prefer ArviZ's `loo`."""
         return self._criterion(math.log(self._spec.counts.weight))
 
     @functools.cached_property
@@ -140,15 +136,16 @@ class BayesFit(FittedModel):
         return self.model._as_fitted
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Each coefficient's posterior, and how well it was sampled.
+        """The posterior of each coefficient and group term's spread, and how well it was sampled.
 
         Returns:
             `estimate` and `se`, the posterior mean and standard deviation; the equal-tailed
             interval from `lower` to `upper`; `r_hat`; and `ess`, the bulk effective sample size.
             All but the estimate are NaN for a fixed coefficient.
         """
-        names = self._spec.names + [FRAILTY_SD] * (self._spec.frailty is not None)
-        table = _described(np.hstack([self._flat("coefficients"), self._flat("frailty_sd")]), level)
+        names = self._spec.names + self._spec.spread_names
+        spreads = self._spec.spreads(self._flat("entries"))
+        table = _described(np.hstack([self._flat("coefficients"), spreads]), level)
         table = table.set_axis(names).join(self._mixing)
         table.loc[table.r_hat.isna(), ["se", "lower", "upper"]] = np.nan
         table.loc[self._spec.names, "estimate"] = self._point()
@@ -156,25 +153,31 @@ class BayesFit(FittedModel):
 
     def frailties(self, level: float = 0.95) -> pd.DataFrame:
         """Each group's random intercept, with the columns of `summary`."""
-        if self._spec.frailty is None:
+        spec = self._spec
+        if not spec.groups:
             raise ValueError("this model has no frailty; pass frailty= to fit_bayes")
-        table = _described(self._flat("frailties"), level)
-        table[["r_hat", "ess"]] = self._mixing.to_numpy()[-len(table) :]
-        return table.set_axis(pd.Index(self._spec.frailty.labels, name=self._spec.frailty.column))
+        term = spec.groups[-1]  # which is where frailty= puts its own
+        alone = len(spec.groups) == 1 and term.design.constant
+        if not (term.frailty or (alone and spec.position_of(term) == spec.family.main)):
+            raise ValueError(
+                "frailties() is for frailty=, or for one (1 | group) in the main formula; "
+                "group_effects() has the effects of any group terms"
+            )
+        table = self._effect_figures(level)[spec.effect_slices[-1]]
+        return table.set_axis(pd.Index(term.grouping.labels, name=term.grouping.name))
 
     def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
         """At most so many posterior draws, one a row, with a column for each row of `summary`."""
         table = super().coefficient_draws(draws, seed)
-        if self._spec.frailty is not None:
-            table[FRAILTY_SD] = self._flat("frailty_sd")[self._chosen_draws(draws, seed), 0]
-        return table
+        spreads = self._spec.spreads(self._flat("entries")[self._chosen_draws(draws, seed)])
+        return table.join(pd.DataFrame(spreads, columns=self._spec.spread_names))
 
     def hazard_shapes(self, newdata: Any = None) -> pd.DataFrame:
         """The posterior probability of each shape of the hazard.
 
         Args:
             newdata: Covariates. By default the fitted rows, or one row if only the location has
-                covariates, since the shape does not depend on it.
+                covariates or group terms, since the shape does not depend on it.
 
         Returns:
             The columns `constant`, `increasing`, `decreasing`, `bathtub` and `arc`.
@@ -186,7 +189,9 @@ class BayesFit(FittedModel):
         rows = self._rows(newdata)[0]
         if alike := newdata is None and self._one_shape:
             rows = rows[:1]
-        population = population_of(spec, rows, Draws(self._flat("coefficients")))
+        every = np.arange(self._samples["loglik"].size)
+        draws = Draws(self._flat("coefficients")) if self._one_shape else self._of_draws(every, 0)
+        population = population_of(spec, rows, draws)
         parts = []
         for part in population.parts(1, _CELLS_AT_ONCE):
             etas = population.laws(part).arguments[: len(spec.family.base.parameters)]
@@ -206,11 +211,9 @@ class BayesFit(FittedModel):
         """
         rows = self._spec.data if newdata is None else self._rows(newdata)[0]
         check_count("draws", whole_number("draws", draws), len(rows), "row")
-        found = self._unknowns(draws, seed)
-        repeat = np.arange(draws) % len(found.coefficients)
-        frailties = None if found.frailties is None else found.frailties[repeat]
-        found = found._replace(coefficients=found.coefficients[repeat], frailties=frailties)
-        return self._responses(rows, found, seed)
+        return self._responses(
+            rows, self._of_draws(self._chosen_draws(draws, seed), seed, draws), seed
+        )
 
     def prior_predictive(
         self, newdata: Any = None, *, draws: int = 1000, seed: int = 0
@@ -218,13 +221,19 @@ class BayesFit(FittedModel):
         """As `posterior_predictive`, but under draws from the priors."""
         rows = self._spec.data if newdata is None else self._rows(newdata)[0]
         check_count("draws", whole_number("draws", draws), len(rows), "row")
+        spec, rng = self._spec, _generator(seed, 2)
         with own_settings():
-            coefficients, sd = draw_from(self._priors(), self._spec.fixed, draws, seed)
-        if self._spec.frailty is None:
+            coefficients, entries = draw_from(spec, self._priors(), draws, seed)
+        if not spec.groups:
             return self._responses(rows, Draws(coefficients), seed)
-        normal = _generator(seed, 2).standard_normal((draws, len(self._spec.frailty.labels) + 1))
-        found = Draws(coefficients, 0.0, sd[:, None] * normal)
-        return self._responses(rows, found, seed)
+        every = [  # the last group is a new one
+            rng.standard_normal((draws, term.grouping.size + 1, term.width))
+            @ (term.frame @ term.root(entries[:, part])).mT
+            for term, part in zip(spec.groups, spec.spread_slices, strict=True)
+        ]
+        fitted = np.hstack([each[:, :-1].reshape(draws, -1) for each in every])
+        effects = among(spec, fitted, [each[:, -1:] for each in every])
+        return self._responses(rows, Draws(coefficients, effects=effects), seed)
 
     def to_arviz(self) -> Any:
         """The draws, the sampler's statistics and the pointwise log-likelihood, for ArviZ.
@@ -237,7 +246,7 @@ class BayesFit(FittedModel):
     def _one_shape(self) -> bool:
         """Whether all rows' hazards have one shape, which the first parameter and effects keep."""
         spec = self._spec
-        return all(each.constant for each in spec.designs[1 : len(spec.family.base.parameters)])
+        return all(map(spec.is_constant, range(1, len(spec.family.base.parameters))))
 
     def _responses(self, rows: pd.DataFrame, draws: Draws, seed: int) -> np.ndarray:
         population, rng = population_of(self._spec, rows, draws), _generator(seed, 3)
@@ -250,18 +259,28 @@ class BayesFit(FittedModel):
         return result
 
     def _criterion(self, penalty: float) -> float:
-        if self._spec.frailty is not None:
+        if self._spec.groups:
             return math.nan
         return penalty * int(self._spec.free.sum()) - 2 * self.loglik
 
     def _priors(self) -> Priors:
         laws = self._prior_laws
         laws = pickle.loads(laws) if isinstance(laws, bytes) else laws
-        *chosen, frailty = (each and Chosen(**each) for each in laws)
-        return Priors(**self._prior_arrays, chosen=tuple(chosen), frailty=frailty)
+        chosen = tuple(Chosen(**each) for each in laws if each)  # early formats may end in None
+        count, arrays = len(chosen) - len(self._spec.spread_names), dict(self._prior_arrays)
+        pairs = zip(self._spec.spread_slices, arrays.pop("groups"), strict=True)
+        spreads = tuple(SpreadPrior(chosen[count:][part], matrix) for part, matrix in pairs)
+        return Priors(**arrays, chosen=chosen[:count], spreads=spreads)
 
     def _flat(self, name: str) -> np.ndarray:
-        return np.concatenate(self._samples[name])
+        """A view, with the chains end to end."""
+        draws = self._samples[name]
+        return draws.reshape(self._samples["loglik"].size, *draws.shape[2:])
+
+    def _effect_figures(self, level: float) -> pd.DataFrame:
+        table = _described(self._flat("effects"), level)
+        table[["r_hat", "ess"]] = self._mixing.to_numpy()[-len(table) :]
+        return table
 
     def _chosen_draws(self, count: int, seed: int) -> np.ndarray:
         total = self._samples["loglik"].size
@@ -278,20 +297,30 @@ class BayesFit(FittedModel):
 
     def _unknowns(self, count: int, seed: int, marginal: bool = False) -> Draws:
         chosen = self._chosen_draws(count, seed)
-        draws, size = Draws(self._flat("coefficients")[chosen]), (len(chosen), 1)
-        if (counts := self._spec.exceedances) is not None:
-            rates = counts.posterior_rates(_generator(seed, 4), size)
-            draws = draws._replace(log_rate=np.log(rates))
-        if self._spec.frailty is None:
-            if marginal:
-                raise ValueError("marginal=True averages over a frailty, and this model has none")
+        if not marginal:
+            draws = self._of_draws(chosen, seed)
+        elif self._spec.groups:
+            both = [self._flat(name)[chosen] for name in ("coefficients", "entries")]
+            draws = Draws(np.hstack(both), marginal=True)
+        else:
+            raise ValueError(
+                "marginal=True averages over a frailty or group term, and this model has none"
+            )
+        if (counts := self._spec.exceedances) is None:
             return draws
-        sd = self._flat("frailty_sd")[chosen]
-        if marginal:
-            return draws._replace(frailty_sd=sd)
-        new = sd * _generator(seed, 1).standard_normal(size)
-        frailties = np.hstack([self._flat("frailties")[chosen], new])
-        return draws._replace(frailties=frailties)
+        rates = counts.posterior_rates(_generator(seed, 4), (len(chosen), 1))
+        return draws._replace(log_rate=np.log(rates))
+
+    def _of_draws(self, chosen: np.ndarray, seed: int, count: int | None = None) -> Draws:
+        """These draws, each with a new group of its own; or `count`, by going round them again."""
+        spec, lines = self._spec, np.arange(count or len(chosen)) % len(chosen)
+        draws = Draws(self._flat("coefficients")[chosen[lines]])
+        if not spec.groups:
+            return draws
+        size = len(chosen), sum(term.width for term in spec.groups)
+        normals = _generator(seed, 1).standard_normal(size)[lines]
+        new = new_effects(spec, self._flat("entries")[chosen[lines]], normals)
+        return draws._replace(effects=among(spec, self._flat("effects")[chosen[lines]], new))
 
     def _linearised(self, marginal: bool) -> Draws:
         raise ValueError("interval='delta' is for ggjax.fit; a posterior's interval is its draws'")
@@ -300,10 +329,10 @@ class BayesFit(FittedModel):
         raise ValueError("interval='profile' is for ggjax.fit; a posterior's is from its draws")
 
     def _at_estimate(self) -> Draws:
-        if self._spec.frailty is None:
+        if not self._spec.groups:
             return super()._at_estimate()
-        means = np.append(self._flat("frailties").mean(0), 0.0)
-        return Draws(self._point()[None], 0.0, means[None])
+        means = self._flat("effects").mean(0, keepdims=True)
+        return Draws(self._point()[None], effects=among(self._spec, means))
 
     def _headline(self, level: float) -> list[str]:
         chains, draws = self._samples["loglik"].shape
@@ -312,11 +341,12 @@ class BayesFit(FittedModel):
             f"{draws:,} draws after {self._warmup:,} of warm-up; "
             f"{counted(self.divergences, 'divergence')}."
         ]
-        if self._spec.frailty is not None:
-            column, labels = self._spec.frailty
-            lines.append(
-                f"Shared frailty: a random intercept for {len(labels):,} values of {column}."
-            )
+        lines += [
+            f"Shared frailty: a random intercept for {term.grouping.size:,} values of "
+            f"{term.grouping.name}."
+            for term in self._spec.groups
+            if term.frailty
+        ]
         family = self._spec.family
         if family.like_gengamma and family.search.shape_range and self._one_shape:
             shares = self.hazard_shapes().iloc[0].sort_values(ascending=False)
@@ -331,7 +361,6 @@ class BayesFit(FittedModel):
             "samples": self._samples,
             "warmup": self._warmup,
             "cautions": self._cautions,
-            "groups": None if self._spec.frailty is None else tuple(self._spec.frailty),
             "priors": self.priors,
             "prior_arrays": self._prior_arrays,
             # NumPyro's objects stay sealed until needed, so a change in them cannot lock the fit.
@@ -340,7 +369,6 @@ class BayesFit(FittedModel):
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._samples, self._warmup = state["samples"], state["warmup"]
-        self._spec.frailty = None if state["groups"] is None else Frailty(*state["groups"])
         self.priors, self._prior_arrays = state["priors"], state["prior_arrays"]
         self._prior_laws, self._cautions = state["prior_laws"], state["cautions"]
         self._assess()
@@ -350,6 +378,13 @@ class BayesFit(FittedModel):
         shift = arrays.pop("intercepts") @ arrays.pop("covariate_means")
         arrays |= {"centring": np.eye(len(shift)) + shift, "uncentring": np.eye(len(shift)) - shift}
         return state | {"prior_arrays": arrays, "cautions": ()}
+
+    def _from_format_4(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Format 4's one group term was a frailty, whose standard deviation is its entry."""
+        names = {"frailty_sd": "entries", "frailties": "effects"}
+        samples = {names.get(name, name): each for name, each in state["samples"].items()}
+        arrays = state["prior_arrays"] | {"groups": [np.eye(1)] * (state["groups"] is not None)}
+        return state | {"samples": samples, "prior_arrays": arrays}
 
 
 def _generator(seed: int, purpose: int) -> np.random.Generator:
