@@ -32,6 +32,7 @@ def fit(
     robust: bool = False,
     cluster: Any = None,
     method: str = "mle",
+    quadrature: int | None = None,
     mesh: jax.sharding.Mesh | None = None,
 ) -> Fit:
     """Fit a survival or extreme-value regression by maximum likelihood, in float64.
@@ -41,7 +42,8 @@ def fit(
     Args:
         formula: The response and the location's covariates. The response is `y`, `Surv(time)`,
             `Surv(time, event)`, `Surv(entry, time, event)` or
-            `Surv(lower, upper, type='interval2')`.
+            `Surv(lower, upper, type='interval2')`. Any formula may hold lme4's group terms, such as
+            `(1 + x | centre)`.
         data: A pandas or polars table, or a dict of arrays.
         family: "gengamma", "weibull", "lognormal", "gamma", "exponential", "loglogistic", "genf",
             "gompertz", "pgw", "expweibull", "gev" or "gumbel"; or a `Spline`, `Peaks` or
@@ -64,6 +66,9 @@ def fit(
             column's name, or one label a row.
         method: "mle"; or "lmoments", for a plain sample of the GEV, the Gumbel or `Peaks`, with
             intervals from a parametric bootstrap.
+        quadrature: For group terms of one grouping, the nodes in each dimension of the adaptive
+            quadrature. 1 is Laplace's method, which several groupings take. By default there are
+            enough for the log-likelihood to settle.
         mesh: Spread the rows over these devices; by default, any of `jax.set_mesh`. If they belong
             to several processes, each makes the same call with its own rows.
 
@@ -80,10 +85,13 @@ def fit(
     wanted = Wanted.among(locals())
     if cluster is not None:
         data, cluster = with_column(as_table(data), "cluster", cluster)
-    how = Method(method, robust, cluster, mesh)
+    how = Method(method, robust, cluster, mesh, quadrature)
     how.check(wanted)
     how = how._replace(mesh=chosen_mesh(mesh))
-    result = fit_spec(how.spec(wanted, data), how)
+    spec = how.spec(wanted, data)
+    if spec.groups and mesh is not None:
+        raise ValueError("mesh= does not go with a group term in fit; it does in fit_bayes")
+    result = fit_spec(spec, how)
     for note in result.notes if result.converged else (result.message,):
         warn(note)
     return result

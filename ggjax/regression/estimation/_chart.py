@@ -4,6 +4,7 @@ They are triangular in the coefficients, with the least linear first and the bas
 last. So they are the same for any units or origins, and for most ways to write one model.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from ggjax.regression.estimation._shape_profile import profiled_shape
 from ggjax.regression.estimation._stacks import matvec, triangular_roots, vecmat
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.estimation._values import logliks
+from ggjax.regression.estimation.groups._integral import Integral
+from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._spec import Spec
 
 _FAR_DOWN = -16.0
@@ -46,7 +49,8 @@ class Likelihoods(NamedTuple):
     Attributes:
         expand: From (fits, points z) to the values, gradients and Hessians.
         logliks: From (fits in order, coefficients) to the values alone.
-        rows: How many rows each has, and `events` the weight of those not right-censored.
+        rows: How many rows each has, or as many as would take as long.
+        events: The weight of those that are not right-censored.
         exact: False for a spline on its bound, whose likelihood is tilted to be level there.
     """
 
@@ -80,15 +84,27 @@ class Likelihoods(NamedTuple):
 
         response, weights, *_ = spec.observations
         counts = np.array([spec.counts.rows]), np.array([weights @ ~response.right_censored])
-        return cls(
-            surface.steps[None], expand, lambda _, b: logliks(spec, b), *counts, pressed is None
-        )
+        integral = surface.executor
+        if not isinstance(integral, Integral):
+            values = functools.partial(logliks, spec)
+            return cls(
+                surface.steps[None], expand, lambda _, b: values(b), *counts, pressed is None
+            )
+
+        def integrals(_: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+            return np.array(
+                [integral.value(z) for z in surface.steps_to(off_boundary(coefficients))]
+            )
+
+        rows = np.array([integral.work])
+        return cls(surface.steps[None], expand, integrals, rows, counts[1], pressed is None)
 
 
 def held_at_boundary(spec: Spec, estimate: np.ndarray) -> np.ndarray:
     """Which coefficients belong to a parameter that is on its boundary."""
-    ends = [np.isinf(estimate[part]).any() for part in spec.slices]
-    return np.repeat(ends, [part.stop - part.start for part in spec.slices])
+    return spec.of_parameters(
+        [i for i, own in enumerate(spec.slices) if np.isinf(estimate[own]).any()]
+    )
 
 
 class Chart:
@@ -150,11 +166,17 @@ class Chart:
 
     def _in_range(self, fits: np.ndarray, u: np.ndarray) -> np.ndarray:
         family, inside = self.spec.family, np.ones(len(u), bool)
+        if isinstance(self.spec, MarginalSpec):
+            # Past 0 a standard deviation's ridge meets its own mirror image. The later ones, which
+            # only follow it, may take either sign.
+            leading = self.order[(u != 0).argmax(axis=1)]
+            values = self.coefficients(fits, u)[np.arange(len(u)), leading]
+            inside = ~(self.spec.diagonal[leading] & (values < 0))
         if family.search.shape_range is None or (position := profiled_shape(self.spec)) is None:
             return inside
         shape = self.coefficients(fits, u)[:, self.spec.slices[position].start]
         low, high = family.search.shape_range.interior
-        return (low < shape) & (shape < high)
+        return inside & (low < shape) & (shape < high)
 
 
 def _in_order(spec: Spec, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,9 +188,11 @@ def _in_order(spec: Spec, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     positions = [i for i in range(len(spec.slices) - 1, 0, -1) if i != family.main]
     positions += dict.fromkeys([family.main, 0])
     places = np.arange(len(spec.names))
-    order = np.concatenate([places[spec.slices[i]][::-1] for i in positions])
+    entries = places[spec.slices[-1].stop :]  # of any group terms
+    order = np.concatenate([entries, *(places[spec.slices[i]][::-1] for i in positions)])
     order = order[spec.free[order]]
     order = order[np.argsort(~first[order], kind="stable")]
-    of_hazard = [each.role in ("effect", "other") for each in family.parameters]
-    falls = np.repeat(of_hazard, [part.stop - part.start for part in spec.slices]) & ~first
+    falls = np.zeros(len(places), bool)
+    for parameter, part in zip(family.parameters, spec.slices, strict=True):
+        falls[part] = (parameter.role in ("effect", "other")) & ~first[part]
     return order, np.where(falls[order], -1.0, 1.0)

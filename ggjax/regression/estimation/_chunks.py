@@ -41,8 +41,8 @@ class Layout(NamedTuple):
             moving = np.flatnonzero(steps[coefficients].any(axis=0))
             return (int(moving[0]), int(moving[-1]) + 1) if len(moving) else (0, 0)
 
-        pairs = zip(family.parameters, spec.designs, strict=True)
-        scalar = tuple(design.constant and (lean or each.scalar) for each, design in pairs)
+        pairs = enumerate(family.parameters)
+        scalar = tuple(spec.is_constant(i) and (lean or each.scalar) for i, each in pairs)
         if family.basis is None or kind.name == "interval":  # an interval is read at many times
             law, constants = family.search.hessian_law or family.law, len(family.constants)
             return cls(law, kind, tuple(map(reach, spec.slices)), scalar, (count, constants), None)

@@ -35,6 +35,7 @@ class InBlocks:
     def __init__(self, spec: Spec, frame: Frame) -> None:
         self._likelihood = likelihood = Likelihood.of(spec)
         self.layouts = [Layout.of(spec, kind, frame.steps, False) for kind in likelihood.kinds]
+        self.owners = [layout.owners for layout in self.layouts]
         self._chunks = {
             layout: [Chunk.of(layout, part, likelihood.constants, frame) for part in _parts(rows)]
             for layout, rows in zip(self.layouts, likelihood.kinds.values(), strict=True)
@@ -42,13 +43,7 @@ class InBlocks:
 
     @functools.cached_property
     def _kernels(self) -> dict[Layout, Callable[..., Any]]:
-        jobs, block = {}, (SMALL_BLOCK,)
-        for layout, chunks in reversed(self._chunks.items()):  # the slowest to compile first
-            shapes = [() if scalar else block for scalar in layout.scalar]
-            numbers = [(shape, float) for shape in shapes + [()] * layout.constants[1]]
-            arguments = (*numbers, *((block, bound.dtype.type) for bound in chunks[0].bounds))
-            jobs[layout] = Job(loglik_kernel, layout.law, layout.options, arguments, True)
-        return dict(zip(jobs, compiled(*jobs.values()), strict=True))
+        return row_kernels({layout: own[0] for layout, own in self._chunks.items()}, SMALL_BLOCK)
 
     def _each(self, method: Any, layout: Layout, z: np.ndarray) -> Iterator[np.ndarray]:
         for chunk in self._chunks[layout]:
@@ -65,6 +60,17 @@ class InBlocks:
             yield place, np.hstack(list(self._each(Chunk.scores, layout, z)))[:, : len(place)]
 
 
+def row_kernels(examples: dict[Layout, Chunk], size: int) -> dict[Layout, Callable[..., Any]]:
+    """Each layout's `loglik_kernel`, for blocks of this size."""
+    jobs, block = {}, (size,)
+    for layout, chunk in reversed(examples.items()):  # the slowest to compile first
+        shapes = [() if scalar else block for scalar in layout.scalar]
+        numbers = [(shape, float) for shape in shapes + [()] * layout.constants[1]]
+        arguments = (*numbers, *((block, bound.dtype.type) for bound in chunk.bounds))
+        jobs[layout] = Job(loglik_kernel, layout.law, layout.options, arguments, True)
+    return dict(zip(jobs, compiled(*jobs.values()), strict=True))
+
+
 def _parts(rows: Rows) -> Iterator[Rows]:
     for start in range(0, len(rows.place), _HOST_CHUNK):
         count = min(_HOST_CHUNK, len(rows.place) - start)
@@ -77,6 +83,7 @@ class OnDevices:
     def __init__(self, spec: Spec, frame: Frame, mesh: Mesh) -> None:
         self._likelihood, self._frame = placed(spec, mesh), frame
         self.layouts = [Layout.of(spec, kind, frame.steps, True) for kind in self._likelihood.kinds]
+        self.owners = [layout.owners for layout in self.layouts]
         self._fixed = tuple(self.layouts), mesh
         self._hasty = int(spec.counts.rows < _WORTH_OPTIMISING * mesh.size)
 

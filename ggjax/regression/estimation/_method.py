@@ -4,10 +4,13 @@ from typing import Any, NamedTuple
 
 from ggjax.regression.design._messages import unknown
 from ggjax.regression.design._response import ResponseFormula
+from ggjax.regression.estimation._identification import refuse_unidentified
 from ggjax.regression.estimation._l_moments import l_moment_estimates, refuse_unsuited
 from ggjax.regression.estimation._sandwich import sandwich_root
 from ggjax.regression.estimation._search import find_maximum
+from ggjax.regression.estimation.groups._estimate import check_quadrature, marginal_estimates
 from ggjax.regression.model._build import Wanted, build_spec
+from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Unsuited
@@ -23,11 +26,13 @@ class Method(NamedTuple):
     robust: bool = False
     cluster: Any = None
     mesh: Any = None
+    quadrature: int | None = None
 
     def check(self, wanted: Wanted) -> None:
         """Refuse the arguments that do not go together."""
         if not isinstance(self.name, str) or self.name not in METHODS:
             raise unknown("method", self.name, METHODS)
+        check_quadrature(self.quadrature)
         if wanted.external is not None and (self.robust or self.cluster is not None):
             raise ValueError(
                 "robust= and cluster= do not go with external=, whose people are not rows"
@@ -47,9 +52,22 @@ class Method(NamedTuple):
 
     def spec(self, wanted: Wanted, data: Any) -> Spec:
         spec = build_spec(wanted, data, self.columns, self.mesh, sandwich=self.sandwich)
+        if spec.groups:
+            self._refuse_with_groups()
+        elif self.quadrature is not None:
+            raise ValueError("quadrature= needs a group term in a formula, such as (1 | centre)")
         if self.name == "lmoments":
             refuse_unsuited(spec)
         return spec
+
+    def _refuse_with_groups(self) -> None:
+        if self.sandwich is not None:
+            raise ValueError(
+                "robust= and cluster= do not go with a group term, which models the dependence "
+                "that they allow for; keep one or the other"
+            )
+        if self.name == "lmoments":
+            raise ValueError("method='lmoments' does not go with a group term")
 
     @property
     def columns(self) -> list[str]:
@@ -68,6 +86,11 @@ class Method(NamedTuple):
             state |= {"errors": "the parametric bootstrap", "robust": False}
             return state | {"method": self.name}
         _refuse_eventless(spec)
+        with own_settings():
+            refuse_unidentified(spec)
+        if spec.groups:
+            errors = "the Hessian of the marginal likelihood"
+            return marginal_estimates(spec, self.quadrature) | {"errors": errors, "robust": False}
         maximum = find_maximum(spec)
         robust = self.sandwich is not None
         state = maximum._asdict() | {"errors": "the exact Hessian", "robust": robust}

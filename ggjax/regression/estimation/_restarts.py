@@ -8,7 +8,7 @@ from ggjax.regression.estimation._climb import climb
 from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.model._cautions import cautions_about
-from ggjax.regression.model._coordinates import twinned
+from ggjax.regression.model._coordinates import starting_point, twinned
 from ggjax.regression.model._spec import Spec
 
 _ENOUGH_ROWS = 2000  # to tell one maximum's slopes from another's
@@ -21,7 +21,7 @@ def best_of_restarts(spec: Spec, found: Maximum, search: Callable[[Surface], Max
         return found
     sample, scouted = _thinned(spec), []
     for start in spec.family.search.restarts(spec, found.converged):
-        surface = Surface(sample, start)
+        surface = Surface(sample, starting_point(spec, start))
         ascent = climb(surface, surface(np.zeros(surface.size)), rough=1e-4)
         if ascent.point.value > -np.inf:
             scouted.append(report(surface, ascent))

@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ggjax.regression.estimation._climb import Ascent, climb
-from ggjax.regression.estimation._identification import refuse_unidentified
 from ggjax.regression.estimation._maximum import (
     Maximum,
     higher_edge,
@@ -22,7 +21,7 @@ from ggjax.regression.estimation._special_cases import beyond_special_cases, spe
 from ggjax.regression.estimation._surface import Point, Surface
 from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._cautions import cautions_about
-from ggjax.regression.model._coordinates import centred_effects, uncentred
+from ggjax.regression.model._coordinates import centred_effects, starting_point, uncentred
 from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._policy import Boundary
 from ggjax.regression.model._spec import Spec
@@ -39,7 +38,6 @@ class _NoLikelihood(ValueError):
 
 def find_maximum(spec: Spec) -> Maximum:
     with own_settings(), blas_threads_for(len(spec.names)):
-        refuse_unidentified(spec)
         maximum = _with_special_cases(spec)
         if not maximum.converged:
             return maximum
@@ -163,9 +161,9 @@ def _with_boundaries(spec: Spec, nested_search: Callable[[Spec], Maximum]) -> Ma
 
     def from_own_start() -> Maximum:
         if not spec.accelerating and (twin := centred_effects(spec)) is not None:
-            found = _search(Surface(twin, family.search.start(twin)))
+            found = _search(Surface(twin, starting_point(twin)))
             return _search(Surface(spec, uncentred(spec, found.coefficients)))
-        found = _search(Surface(spec, family.search.start(spec)))
+        found = _search(Surface(spec, starting_point(spec)))
         return best_of_restarts(spec, found, _search)
 
     def reachable(boundary: Boundary) -> bool:
@@ -207,9 +205,9 @@ def _beside_boundary(spec: Spec, boundary: Boundary, limit: Maximum) -> np.ndarr
     nested, kept = spec.restricted(boundary.nested)
     usable = limit.converged and np.isfinite(limit.coefficients).all()
     anchor = np.nan_to_num(spec.fixed)
-    anchor[kept] = limit.coefficients if usable else nested.family.search.start(nested)
+    anchor[kept] = limit.coefficients if usable else starting_point(nested)
     move_to(spec, anchor, spec.family.position(boundary.parameter), 0.0)
-    return anchor
+    return starting_point(spec, anchor)
 
 
 def _climbs_from_boundary(

@@ -7,7 +7,9 @@ import numpy as np
 from ggjax.regression.estimation._chunks import Frame
 from ggjax.regression.estimation._executors import InBlocks, OnDevices
 from ggjax.regression.estimation._floor import Floor
+from ggjax.regression.estimation.groups._integral import Integral
 from ggjax.regression.model._coordinates import natural_steps
+from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._placing import mesh_of
 from ggjax.regression.model._slopes import Slopes, gains_from_falling
 from ggjax.regression.model._spec import Spec, slices_of
@@ -51,9 +53,7 @@ class Surface:
         slopes = Slopes.of(spec) if gains_from_falling(spec) else None
         self.floor = None if slopes is None else Floor(slopes, anchor, self.steps)
         frame = Frame(anchor, self.steps, np.float64(self.mean_weight))
-        mesh = mesh_of(spec)
-        self._executor = InBlocks(spec, frame) if mesh is None else OnDevices(spec, frame, mesh)
-        self._owners = [layout.owners for layout in self._executor.layouts]
+        self.executor = _executor(spec, frame)
 
     @property
     def size(self) -> int:
@@ -61,6 +61,14 @@ class Surface:
 
     def coefficients(self, z: np.ndarray) -> np.ndarray:
         return self.anchor + self.steps @ z
+
+    def steps_to(self, coefficients: np.ndarray) -> np.ndarray:
+        """The z of each line."""
+        return self.in_steps(coefficients - self.anchor)
+
+    def in_steps(self, changes: np.ndarray) -> np.ndarray:
+        free = self.spec.free
+        return np.linalg.solve(self.steps[free], changes[:, free].T).T
 
     def of_role(self, role: str) -> np.ndarray:
         """Which coordinates belong to the parameters with this role."""
@@ -91,7 +99,7 @@ class Surface:
     def _summed(self, z: np.ndarray) -> Point:
         value, gradient, hessian = 0.0, np.zeros(self.size), np.zeros((self.size, self.size))
         with np.errstate(all="ignore"):
-            for owner, sums in zip(self._owners, self._executor.sums(z), strict=True):
+            for owner, sums in zip(self.executor.owners, self.executor.sums(z), strict=True):
                 if not np.abs(sums).max() < 1e100:
                     return self._impossible(z)
                 count = len(owner)
@@ -103,7 +111,16 @@ class Surface:
     def scores(self, z: np.ndarray) -> np.ndarray:
         """The gradient of each of this process's observations, times its weight."""
         scores = np.zeros((len(self.spec.observations.weights), self.size))
-        for owner, (place, lines) in zip(self._owners, self._executor.scores(z), strict=True):
+        executor = self.executor
+        assert not isinstance(executor, Integral)  # a group's rows have no scores of their own
+        for owner, (place, lines) in zip(executor.owners, executor.scores(z), strict=True):
             for coordinate, line in zip(owner, lines, strict=True):
                 scores[:, coordinate] += np.bincount(place, line, len(scores))
         return scores
+
+
+def _executor(spec: Spec, frame: Frame) -> InBlocks | OnDevices | Integral:
+    if isinstance(spec, MarginalSpec) and spec.groups:
+        return Integral(spec, frame)
+    mesh = mesh_of(spec)
+    return InBlocks(spec, frame) if mesh is None else OnDevices(spec, frame, mesh)

@@ -38,7 +38,7 @@ class WholeSurface(Surface):
         own = triangular_roots(-self.top.hessian * self.mean_weight, loose) * loose
         self.curvature_root = self.covariance_root = own
         if robust:
-            self.covariance_root = np.pad(self._steps_to(root.T).T, (0, self._rated))
+            self.covariance_root = np.pad(self.in_steps(root.T).T, (0, self._rated))
             if counts is not None and self._share < 1:
                 self.covariance_root[-1, -1] = counts.log_rate[1] / (1 - self._share)
 
@@ -50,12 +50,8 @@ class WholeSurface(Surface):
 
     def places_of(self, coefficients: np.ndarray) -> np.ndarray:
         """The z of each line, at the estimated rate."""
-        z = self._steps_to(off_boundary(coefficients) - self.anchor)
+        z = self.steps_to(off_boundary(coefficients))
         return np.pad(z - self._centring.bend(0, z), ((0, 0), (0, self._rated)))
-
-    def _steps_to(self, changes: np.ndarray) -> np.ndarray:
-        free = self.spec.free
-        return np.linalg.solve(self.steps[free], changes[:, free].T).T
 
     def _rate_change(self, z: np.ndarray) -> np.ndarray:
         """The log of the rate over its estimate."""

@@ -2,14 +2,17 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ggjax.regression.design._design import Matrix
 from ggjax.regression.design._whitening import whiten
+from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.model._starts import typical_values
+
+_Spec = TypeVar("_Spec", bound=Spec)
 
 
 def units(spec: Spec, coefficients: np.ndarray) -> np.ndarray:
@@ -44,8 +47,12 @@ def curve_whitening(spec: Spec) -> np.ndarray:
 def natural_steps(spec: Spec, coefficients: np.ndarray) -> np.ndarray:
     """(coefficients, free): each moves a linear predictor by its unit in root mean square."""
     family, steps = spec.family, curve_whitening(spec)
-    for part, unit in zip(spec.slices, units(spec, coefficients), strict=True):
+    sizes = units(spec, coefficients)
+    for part, unit in zip(spec.slices, sizes, strict=True):
         steps[part] *= unit
+    if isinstance(spec, MarginalSpec):
+        for group, part in zip(spec.groups, spec.entry_slices, strict=True):
+            steps[part] *= max(sizes[spec.position_of(group)], np.abs(coefficients[part]).max())
     for term in spec.accelerating:
         ratio, own = (spec.names.index(f"{name}:{term}") for name in ("log_hr", "log_acceleration"))
         steps[own] = steps[ratio]
@@ -62,6 +69,26 @@ def natural_steps(spec: Spec, coefficients: np.ndarray) -> np.ndarray:
     return steps
 
 
+def starting_point(spec: Spec, start: np.ndarray | None = None) -> np.ndarray:
+    """`start`, or the family's own; with some spread for each group term that has none."""
+    if not isinstance(spec, MarginalSpec):
+        return spec.family.search.start(spec) if start is None else start
+    if start is None:
+        start = spec.family.search.start(spec) if not is_warm(spec) else spec.warm
+    start = np.where(spec.free, start, spec.fixed)
+    for term, part in zip(spec.groups, spec.entry_slices, strict=True):
+        if not start[part].any():
+            position = spec.position_of(term)
+            size = min(spec.family.parameters[position].prior.slope_sd, 1) / 2
+            start[part] = size * units(spec, start)[position] * spec.diagonal[part]
+    return start
+
+
+def is_warm(spec: Spec) -> bool:
+    warm = getattr(spec, "warm", None)
+    return warm is not None and bool(np.isfinite(warm).all())
+
+
 def centred_effects(spec: Spec) -> Spec | None:
     """The same laws with centred hazard ratios, if the baseline makes up for that along a curve.
 
@@ -74,7 +101,7 @@ def centred_effects(spec: Spec) -> Spec | None:
     means = spec.column_means[family.main, part]
     far = np.linalg.norm(spec.column_means[family.main] @ spec.whitening) > 3
     absorbs = spec.free[first] and math.isfinite(_hazard_shift(spec, np.zeros(len(spec.names))))
-    if not (far and absorbs and spec.designs[family.scale].constant):
+    if is_warm(spec) or not (far and absorbs and spec.is_constant(family.scale)):
         return None
 
     def moved(matrices: list[Matrix]) -> list[Matrix]:
@@ -88,7 +115,7 @@ def centred_effects(spec: Spec) -> Spec | None:
     return twin
 
 
-def twinned(spec: Spec, **changes: Any) -> Spec:
+def twinned(spec: _Spec, **changes: Any) -> _Spec:
     """The model with some fields changed, whose rows are not read again."""
     twin = dataclasses.replace(spec, **changes)
     twin.matrices, twin.observations = spec.matrices, spec.observations

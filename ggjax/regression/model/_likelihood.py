@@ -48,6 +48,9 @@ class Rows(NamedTuple):
     bounds: tuple[Any, ...]
     predictors: tuple[Predictor, ...]
 
+    def take(self, rows: np.ndarray) -> "Rows":
+        return jax.tree.map(lambda array: array[..., rows], self)  # type: ignore[no-any-return]
+
     def part(self, rows: slice, length: int) -> "Rows":
         """Some of the rows, padded to `length` with copies of the last."""
         some = jax.tree.map(lambda array: padded(array[..., rows], length), self)

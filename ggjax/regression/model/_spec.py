@@ -306,7 +306,10 @@ class Spec:
         if family is self.family:
             return self, np.ones(len(self.names), bool)
         places = [self.family.position(parameter.name) for parameter in family.parameters]
-        kept, staying = self._kept(places), [self.position_of(t) in places for t in self.groups]
+        kept, staying = (
+            self.of_parameters(places),
+            [self.position_of(t) in places for t in self.groups],
+        )
         designs = [self.designs[place] for place in places]
         groups = tuple(itertools.compress(self.groups, staying))
         changes: Any = {"designs": designs, "fixed": self.fixed[kept], "groups": groups}
@@ -316,7 +319,8 @@ class Spec:
         spec.whitening = self.whitening[np.ix_(kept, kept[self.free])]
         return spec, kept
 
-    def _kept(self, parameters: list[int]) -> np.ndarray:
+    def of_parameters(self, parameters: list[int]) -> np.ndarray:
+        """A mask of their coefficients."""
         kept = np.zeros(len(self.names), bool)
         for place in parameters:
             kept[self.slices[place]] = True

@@ -7,23 +7,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ggjax.regression.design._messages import check_level, counted, warn
+from ggjax.regression.design._messages import check_level, collected, counted, warn
 from ggjax.regression.estimation._l_moments import DRAWS, bootstrap
 from ggjax.regression.estimation._profile import UNFOLLOWED, Profile
 from ggjax.regression.model._family import from_link
+from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._naming import coefficient_named
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._dual import Dual
+from ggjax.regression.prediction._group_effects import among
 from ggjax.regression.prediction._intervals import normal_reach
 from ggjax.regression.prediction._request import check_count
 from ggjax.regression.prediction._scenario import Draws
 from ggjax.regression.results._base import FittedModel
+from ggjax.regression.results._group_uncertainty import GroupUncertainty
 from ggjax.regression.results._uncertainty import Uncertainty, computing, standard_normals
 
 if TYPE_CHECKING:
     from ggjax.regression.pure._model import Model
 
 SUMMARY_COLUMNS = ("estimate", "se", "lower", "upper")
+_SHARP = 0.1  # the standard error of a log or a Fisher's z, under which its likelihood is normal
+_SPREAD_DRAWS, _EFFECT_DRAWS = 1000, 400
 
 
 class Fit(FittedModel):
@@ -42,6 +47,7 @@ class Fit(FittedModel):
     converged: bool
     message: str
     notes: tuple[str, ...]
+    _groups: GroupUncertainty | None
 
     def __init__(self, spec: Spec, state: dict[str, Any]) -> None:
         super().__init__(spec)
@@ -66,12 +72,20 @@ class Fit(FittedModel):
 
     @property
     def df(self) -> int:
-        """The number of free coefficients."""
-        return int(self._spec.free.sum())
+        """The number of free coefficients, with the group terms' spreads but not their effects."""
+        return int(self._searched.free.sum())
+
+    @property
+    def quadrature(self) -> int | None:
+        """With group terms, the nodes in each dimension; 1 is Laplace's method."""
+        return None if self._groups is None else self._groups.spec.nodes
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood on the time scale, as flexsurv and lifelines print it."""
+        """The log-likelihood on the time scale, as flexsurv and lifelines print it.
+
+        Any group effects are integrated out.
+        """
         self._needs_likelihood("loglik, AIC, BIC, compare and lr_test need")
         return self._loglik
 
@@ -98,7 +112,8 @@ class Fit(FittedModel):
         """The coefficients' `estimate` and `se`, and Wald intervals from `lower` to `upper`.
 
         All but the estimate are NaN for a coefficient that is fixed or on its boundary. For
-        L-moments the intervals are those of the bootstrap.
+        L-moments the intervals are those of the bootstrap. The standard deviations and correlations
+        of group terms come last, with intervals that keep to their ranges.
         """
         check_level(level)
         figures = wald_figures(self._coefficients, self._root, self._spec.free, level)
@@ -106,7 +121,32 @@ class Fit(FittedModel):
             figures[:, 2:] = np.quantile(
                 self._draws(DRAWS, 0), [0.5 - level / 2, 0.5 + level / 2], 0
             ).T
-        return pd.DataFrame(figures, self._spec.names, list(SUMMARY_COLUMNS))
+        if self._groups is not None:
+            figures = np.vstack([figures, self._spread_figures(self._groups, level)])
+        names = self._spec.names + self._spec.spread_names
+        return pd.DataFrame(figures, names, list(SUMMARY_COLUMNS))
+
+    def _spread_figures(self, groups: GroupUncertainty, level: float) -> np.ndarray:
+        """Where a spread is loosely known or on its boundary, Wald's interval is a poor one."""
+        figures, errors = groups.wald_figures(level)
+        if (loose := ~(errors < _SHARP)).any() and self.converged:
+            with collected():  # the first prediction will say if the draws are in doubt
+                draws = groups.spreads(self._uncertainty.draws(_SPREAD_DRAWS, 0))[:, loose]
+            ends = np.ma.masked_invalid(draws).T
+            ends = [
+                np.quantile(each.compressed(), [0.5 - level / 2, 0.5 + level / 2]) for each in ends
+            ]
+            figures[loose, 2] = np.fmin(figures[loose, 0], np.array(ends)[:, 0])
+            figures[loose, 3] = np.fmax(figures[loose, 0], np.array(ends)[:, 1])
+        return figures
+
+    def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """The draws on which predictions' intervals rest, with a column for each of `summary`."""
+        table = super().coefficient_draws(draws, seed)
+        if self._groups is not None:
+            spreads = self._groups.spreads(self._uncertainty.draws(len(table), seed))
+            table[self._spec.spread_names] = spreads
+        return table
 
     def profile_interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The profile-likelihood interval of a parameter or a coefficient.
@@ -120,6 +160,8 @@ class Fit(FittedModel):
             The two ends. One is infinite (0 for a positive parameter) where the profile never
             falls far enough.
         """
+        if self._groups is not None and name in self._spec.spread_names:
+            return self._profile_of_spread(self._groups, self._spec.spread_names.index(name), level)
         named = coefficient_named(self._spec, name)
         if not self._spec.free[named.position]:
             raise ValueError(f"{name} is fixed, so it has no interval")
@@ -129,6 +171,15 @@ class Fit(FittedModel):
             warn(UNFOLLOWED)
         lower, upper = named.value(ends if named.factor > 0 else ends[::-1])
         return float(lower), float(upper)
+
+    def _profile_of_spread(
+        self, groups: GroupUncertainty, place: int, level: float
+    ) -> tuple[float, float]:
+        with computing(self._spec):
+            ends = groups.profile_ends(self._profile(level), place)
+        if np.isnan(ends).any():
+            warn(UNFOLLOWED)
+        return float(ends[0]), float(ends[1])
 
     def profile_return_level(
         self, newdata: Any = None, *, periods: Any, level: float = 0.95
@@ -147,7 +198,9 @@ class Fit(FittedModel):
 
     @functools.cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._spec, self._coefficients, self._root, self._robust, self.converged)
+        return Uncertainty(
+            self._searched, self._estimate, self._whole_root, self._robust, self.converged
+        )
 
     def _profile(self, level: float) -> Profile:
         check_level(level)
@@ -161,46 +214,67 @@ class Fit(FittedModel):
         check_count("draws", count, len(self._coefficients), "coefficient")
         if self.method == "lmoments":
             return bootstrap(self._spec, count, seed)
-        return self._uncertainty.draws(count, seed)
+        return self._uncertainty.draws(count, seed)[:, : len(self._coefficients)]
 
     def _effect_figures(self, level: float) -> pd.DataFrame:
-        raise NotImplementedError
+        assert self._groups is not None
+        errors = np.full((len(self._groups.modes), 1), np.nan)
+        if not np.isnan(self._root).any():
+            errors[:, 0] = self._groups.errors_of_effects(self._uncertainty.draws(_EFFECT_DRAWS, 0))
+        figures = wald_figures(self._groups.modes, errors, np.True_, level)
+        return pd.DataFrame(figures, columns=list(SUMMARY_COLUMNS))
+
+    def _at_estimate(self) -> Draws:
+        effects = self._groups and among(self._spec, self._groups.modes[None])
+        return Draws(self._coefficients[None], effects=effects)
 
     def _log_rate(self) -> tuple[float, float]:
         """For peaks, the log of their number a year, and its binomial standard error."""
         return (0.0, 0.0) if (counts := self._spec.exceedances) is None else counts.log_rate
 
     def _unknowns(self, count: int, seed: int, marginal: bool = False) -> Draws:
-        if marginal:
-            raise ValueError("marginal=True averages over a frailty, which needs fit_bayes")
+        if marginal and self._groups is None:
+            raise ValueError("marginal=True averages over group effects, and this model has none")
         count = 0 if np.isnan(self._root).any() else count
-        coefficients = np.vstack([self._coefficients, self._draws(count, seed)])
+        found = Draws(np.vstack([self._coefficients, self._draws(count, seed)]))
+        if self._groups is not None:
+            with collected():  # these are the same draws
+                whole = self._uncertainty.draws(count, seed)
+            if marginal:
+                found = Draws(np.vstack([self._estimate, whole]), marginal=True)
+            else:
+                found = found._replace(effects=self._groups.effects(whole, seed))
         if self._spec.exceedances is None:
-            return Draws(coefficients)
+            return found
         log_rate, se = self._log_rate()
         noise = np.append(0, standard_normals(count, 0, seed)[1])
-        return Draws(coefficients, log_rate + se * noise[:, None])
+        return found._replace(log_rate=log_rate + se * noise[:, None])
 
     def _linearised(self, marginal: bool) -> Draws:
-        if marginal or np.isnan(self._root).any():
+        if (marginal and self._groups is None) or np.isnan(self._root).any():
             return self._unknowns(0, 0, marginal)
-        coefficients = self._uncertain_coefficients()
+        coefficients = _with_slopes(self._estimate, self._whole_root)
         family, slices = self._spec.family, self._spec.slices
-        for edge in family.search.boundaries:
-            if np.isinf(self._coefficients[slices[family.position(edge.parameter)]]).any():
-                warn(
-                    f"the delta method takes {edge.at}, on its boundary, as known, so its "
-                    "intervals may be too narrow; use interval='draws' or interval='profile'"
-                )
+        edges = [
+            edge.at
+            for edge in family.search.boundaries
+            if np.isinf(self._coefficients[slices[family.position(edge.parameter)]]).any()
+        ]
+        if self._groups is not None and not self._estimate[self._groups.spec.diagonal].all():
+            edges.append("a group term's covariance")
+        for edge in edges:
+            warn(
+                f"the delta method takes {edge}, on its boundary, as known, so its "
+                "intervals may be too narrow; use interval='draws' or interval='profile'"
+            )
         if self._spec.exceedances is None:
-            return Draws(coefficients)
+            return Draws(coefficients, marginal=marginal)
         log_rate, se = self._log_rate()
         slopes = np.append(np.zeros(len(coefficients.slopes) - 1), se)
-        return Draws(coefficients, Dual(np.array([[log_rate]]), slopes[:, None]))
+        return Draws(coefficients, Dual(np.array([[log_rate]]), slopes[:, None]), None, marginal)
 
     def _uncertain_coefficients(self) -> Dual:
-        # The last direction is left for the rate of peaks.
-        return Dual(self._coefficients[None], np.pad(self._root.T, ((0, 1), (0, 0))))
+        return _with_slopes(self._coefficients, self._root)
 
     def usual_parameters(self, level: float = 0.95) -> pd.DataFrame:
         table = super().usual_parameters(level)
@@ -221,21 +295,32 @@ class Fit(FittedModel):
             f"Log-likelihood {self.loglik:.3f}{on_log_time}, {counted(self.df, 'parameter')}, "
             f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
+        if (nodes := self.quadrature) is not None:
+            how = "Laplace's method" if nodes == 1 else f"adaptive quadrature on {nodes} nodes"
+            intervals = f"Group effects integrated out by {how}. {intervals}"
         status = self.message if self.converged else f"NOT CONVERGED. {self.message}"
         return [figures, intervals, status, *self.notes]
 
     def _state(self) -> dict[str, Any]:
         public = {name: getattr(self, name) for name in ("method", "converged", "message", "notes")}
         return public | {
-            "coefficients": self._coefficients,
+            "coefficients": self._estimate,
             "loglik": self._loglik,
-            "root": self._root,
+            "root": self._whole_root,
+            "groups": self._groups and {"nodes": self.quadrature, "effects": self._groups.modes},
             "errors": self._errors,
             "robust": self._robust,
         }
 
     def _restore(self, state: dict[str, Any]) -> None:
-        self._coefficients, self._root = state["coefficients"], state["root"]
+        # With group terms these go on past the coefficients, as those of a `MarginalSpec` do.
+        self._estimate, self._whole_root = state["coefficients"], state["root"]
+        count, self._searched, self._groups = len(self._spec.names), self._spec, None
+        self._coefficients, self._root = self._estimate[:count], self._whole_root[:count]
+        if groups := state.get("groups"):
+            self._searched = marginal = MarginalSpec.of(self._spec, groups["nodes"])
+            known = self._estimate, self._whole_root, groups["effects"]
+            self._groups = GroupUncertainty(marginal, *known)
         self._errors, self._loglik = state["errors"], float(state["loglik"])
         self.converged, self.message = state["converged"], state["message"]
         self.notes, self.method = state["notes"], state.get("method", "mle")
@@ -245,9 +330,12 @@ class Fit(FittedModel):
         return state | {"robust": "sandwich" in state["errors"]}
 
 
-def wald_figures(
-    estimate: np.ndarray, root: np.ndarray, free: np.ndarray, level: float
-) -> np.ndarray:
+def _with_slopes(estimate: np.ndarray, root: np.ndarray) -> Dual:
+    """The last direction is left for the rate of peaks."""
+    return Dual(estimate[None], np.pad(root.T, ((0, 1), (0, 0))))
+
+
+def wald_figures(estimate: np.ndarray, root: np.ndarray, free: Any, level: float) -> np.ndarray:
     """The `SUMMARY_COLUMNS` along a new last axis, for one fit or a stack of them."""
     se = np.where(free & np.isfinite(estimate), np.linalg.norm(root, axis=-1), np.nan)
     reach = normal_reach(level) * se

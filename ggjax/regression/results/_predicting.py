@@ -311,6 +311,17 @@ class Predicting(ABC):
         count = whole_number("draws", options.draws)
         if options.level is not None:
             check_level(options.level)
+        by_likelihood = options.level is not None and not self._estimate_from_draws
+        if (
+            by_likelihood
+            and self._spec.groups
+            and options.interval != "draws"
+            and not options.marginal
+        ):
+            raise ValueError(
+                f"interval={options.interval!r} would leave out the uncertainty of the group "
+                "effects; use interval='draws', or marginal=True"
+            )
         if options.level is None or options.interval == "profile":
             return self._unknowns(count * self._estimate_from_draws, options.seed, options.marginal)
         if options.interval == "delta":

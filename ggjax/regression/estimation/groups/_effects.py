@@ -1,0 +1,95 @@
+"""What is known of the groups' effects at an estimate, and under draws of the coefficients.
+
+Each group's likelihood is taken to be the normal one that matches it at the mode. Under a draw,
+that is joined to the draw's own covariance, so that a wider one shrinks the effects less.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ggjax.regression.estimation._chart import off_boundary
+from ggjax.regression.estimation._surface import Surface
+from ggjax.regression.estimation.groups._elimination import Crossed, Nested
+from ggjax.regression.estimation.groups._integral import Integral
+from ggjax.regression.model._marginal import MarginalSpec
+
+# Past this work for one elimination, every draw has the estimate's covariance. The groups are then
+# in their thousands, or crossed in their hundreds, and it is well known.
+_QUICK = 20_000
+_NUMBERS_AT_ONCE = 1 << 21
+
+
+class AtEstimate:
+    """Use it under `own_settings`, with NumPy's warnings off. Effects are in the user's units."""
+
+    def __init__(self, spec: MarginalSpec, estimate: np.ndarray) -> None:
+        self.spec, self._surface = spec, Surface(spec, off_boundary(estimate))
+        assert isinstance(self._surface.executor, Integral)
+        self._integral = self._surface.executor
+        self._modes, self.cells = self._integral.modes, self._integral.modes.cells
+        self._mode = self._modes.find(np.zeros(self._surface.size))
+        self.gain = functools.cache(self._gain)
+
+    def _gain(self, nodes: int, level: int = 0) -> float:
+        """What so many nodes add to Laplace's log-likelihood, in one grouping."""
+        if self._mode is None:
+            return np.nan
+        return self._integral.quadrature(self._mode, nodes, level).gain
+
+    def effects(self) -> np.ndarray:
+        """The modes; NaN where a search that failed left none."""
+        if (mode := self._mode) is None:
+            return np.full(self.spec.effect_slices[-1].stop, np.nan)
+        return self._in_units(mode.root, mode.v[..., None])[0]
+
+    def draws(self, coefficients: np.ndarray, seed: int) -> Iterator[np.ndarray]:
+        """(a few draws, effects) at a time, one for each line of `coefficients`."""
+        rng = np.random.default_rng([seed, 1])
+        for root, precision, right, count in self._given(coefficients):
+            yield self._in_units(root, precision.solve(right, rng))[:count]
+
+    def errors(self, coefficients: np.ndarray) -> np.ndarray:
+        """The effects' root mean square distance from their modes, under these draws."""
+        modes, total, last = self.effects(), 0.0, None
+        for root, precision, right, count in self._given(coefficients):
+            if precision is not last:
+                last, variances = precision, self._variances(root, precision)
+            means = self._in_units(root, precision.solve(right))[:count]
+            total = total + count * variances + ((means - modes) ** 2).sum(axis=0)
+        return np.sqrt(total / len(coefficients))
+
+    def _given(
+        self, coefficients: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, Nested | Crossed, np.ndarray, int]]:
+        """For a few draws: L, the precision of v, its right sides, and how many of them count."""
+        mode, modes, z = self._mode, self._modes, self._surface.steps_to(off_boundary(coefficients))
+        assert mode is not None
+        crossed, (cells, slots) = self.cells.stages[-1].crossed, mode.v.shape
+        if cells * slots**2 + (0 if crossed is None else crossed.max() ** 2) <= _QUICK:
+            for own in z:
+                root = modes.root_at(own)
+                right = root.T @ modes.pull(mode, own[None])
+                yield root, modes.precision(root, mode.curvature), right, 1
+            return
+        step = min(max(_NUMBERS_AT_ONCE // mode.v.size, 1), 50)
+        for start in range(0, len(z), step):
+            some = z.take(range(start, start + step), axis=0, mode="clip")  # so that seeds agree
+            right = mode.root.T @ modes.pull(mode, some)
+            yield mode.root, mode.precision, right, min(step, len(z) - start)
+
+    def _loadings(self, root: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each term: a cell of each group, and from its v to that group's effects."""
+        for term, (groups, slots) in zip(self.spec.groups, self.cells.terms, strict=True):
+            yield groups.firsts, term.frame @ root[slots]
+
+    def _in_units(self, root: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """From (cells, slots, draws) to (draws, effects)."""
+        parts = [(onto @ v[cells]).reshape(-1, v.shape[-1]) for cells, onto in self._loadings(root)]
+        return np.vstack(parts).T
+
+    def _variances(self, root: np.ndarray, precision: Nested | Crossed) -> np.ndarray:
+        own = precision.covariances()
+        parts = (np.vecdot(onto @ own[cells], onto) for cells, onto in self._loadings(root))
+        return np.concatenate([each.ravel() for each in parts])

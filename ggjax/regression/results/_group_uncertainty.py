@@ -1,0 +1,108 @@
+"""What a fit by maximum likelihood knows of its group terms: their spreads, and their effects."""
+
+import functools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ggjax.regression.estimation._profile import Profile
+from ggjax.regression.estimation.groups._effects import AtEstimate
+from ggjax.regression.model._marginal import MarginalSpec
+from ggjax.regression.prediction._group_effects import Effects, among, new_effects
+from ggjax.regression.prediction._intervals import normal_reach
+from ggjax.regression.results._uncertainty import computing, standard_normals
+
+_MOST_KEPT = 1 << 23  # numbers, of the last draws
+
+
+class GroupUncertainty:
+    """`estimate`, `root` and any draws are of the marginal model's coefficients."""
+
+    def __init__(
+        self, spec: MarginalSpec, estimate: np.ndarray, root: np.ndarray, modes: np.ndarray
+    ) -> None:
+        self.spec, self.modes, self._estimate, self._root = spec, modes, estimate, root
+        self._count = spec.slices[-1].stop
+        self._last: tuple[tuple[int, int], np.ndarray] | None = None
+
+    @functools.cached_property
+    def _at(self) -> AtEstimate:
+        return AtEstimate(self.spec, self._estimate)
+
+    def spreads(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.spec.spreads(coefficients[..., self._count :])
+
+    @property
+    def is_sd(self) -> np.ndarray:
+        own = [np.arange(len(term.spread_names)) < term.width for term in self.spec.groups]
+        return np.concatenate(own)
+
+    def to_line(self, spreads: np.ndarray) -> np.ndarray:
+        """The log of a standard deviation, and Fisher's z of a correlation."""
+        with np.errstate(all="ignore"):
+            return np.where(self.is_sd, np.log(spreads), np.arctanh(spreads))
+
+    def from_line(self, places: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.where(self.is_sd, np.exp(places), np.tanh(places))
+
+    def wald_figures(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """The spreads' columns of `summary`, by way of `to_line`; and their errors on that line."""
+        estimate, step = self.spreads(self._estimate), 1e-4 * self._root.T
+        edge = np.isclose(np.abs(estimate), ~self.is_sd, 0, 1e-14 * ~self.is_sd) | np.isnan(
+            estimate
+        )
+        estimate = np.where(edge, estimate.round(), estimate)
+        ahead, behind = (self.to_line(self.spreads(self._estimate + s)) for s in (step, -step))
+        with np.errstate(invalid="ignore"):
+            errors = np.where(edge, np.nan, np.linalg.norm(ahead - behind, axis=0) / 2e-4)
+            reach = normal_reach(level) * errors
+        ends = [self.from_line(self.to_line(estimate) + side * reach) for side in (-1, 1)]
+        se = errors * np.where(self.is_sd, estimate, 1 - estimate**2)
+        return np.column_stack([estimate, se, *ends]), errors
+
+    def profile_ends(self, profile: Profile, place: int) -> np.ndarray:
+        """The search follows a variance or a correlation, which turn smoothly at their bounds."""
+        power = 1 + int(self.is_sd[place])
+
+        def quantity(coefficients: np.ndarray, _: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(self.spreads(coefficients)[:, place]) ** power
+
+        ends = profile.of_quantity(quantity)
+        if power == 1:
+            return np.where(np.abs(ends) > 1 - 1e-7, np.sign(ends), ends)
+        return np.sqrt(np.where(ends < 1e-6 * np.nan_to_num(ends[1], posinf=0), 0.0, ends))
+
+    def errors_of_effects(self, draws: np.ndarray) -> np.ndarray:
+        with computing(self.spec):
+            return self._at.errors(draws)
+
+    def effects(self, draws: np.ndarray, seed: int) -> Effects:
+        """The modes, in which a new group has 0, and then the effects under each of the draws."""
+        spec, widths = self.spec, sum(term.width for term in self.spec.groups)
+        if not len(draws):
+            return among(spec, self.modes[None])
+        # Columns that follow the coefficients' own, so that the lattice covers them together.
+        normals = standard_normals(len(draws), spec.free.sum() + widths, seed)[0][:, -widths:]
+        new = new_effects(spec, draws[:, self._count :], normals)
+
+        def chosen(groups: Sequence[np.ndarray]) -> list[np.ndarray]:
+            sizes = [term.grouping.size for term in spec.groups]
+            if all(own[0] == size for own, size in zip(groups, sizes, strict=True)):
+                return [np.vstack([0 * each[:1], each]) for each in new]
+            parts, start = [among(spec, self.modes[None])(groups)], 0
+            with computing(spec):
+                for some in self._fitted(draws, seed):
+                    own = [each[start : start + len(some)] for each in new]
+                    parts.append(among(spec, some, own)(groups))
+                    start += len(some)
+            return list(map(np.vstack, zip(*parts, strict=True)))
+
+        return chosen
+
+    def _fitted(self, draws: np.ndarray, seed: int) -> Iterable[np.ndarray]:
+        if len(draws) * len(self.modes) > _MOST_KEPT:
+            return self._at.draws(draws, seed)
+        if (last := self._last) is None or last[0] != (len(draws), seed):
+            last = self._last = (len(draws), seed), np.vstack(list(self._at.draws(draws, seed)))
+        return [last[1]]
