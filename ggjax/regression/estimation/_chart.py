@@ -92,9 +92,7 @@ class Likelihoods(NamedTuple):
             )
 
         def integrals(_: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-            return np.array(
-                [integral.value(z) for z in surface.steps_to(off_boundary(coefficients))]
-            )
+            return integral.values(surface.steps_to(off_boundary(coefficients)))
 
         rows = np.array([integral.work])
         return cls(surface.steps[None], expand, integrals, rows, counts[1], pressed is None)

@@ -89,11 +89,11 @@ class Sampler:
         ranks = np.argsort(-change, axis=1, kind="stable").argsort(axis=1)
         return np.asarray((change > _QUADRATIC) & (ranks < (1e6 / cost[:, None]).clip(4, 64)))
 
-    def __call__(self, normals: np.ndarray) -> np.ndarray:
+    def __call__(self, normals: np.ndarray, checked: bool = True) -> np.ndarray:
         """(fits, draws, coefficients), each from the same standard `normals`."""
         fits, z = self._each(np.arange(self._count), normals)
         found = self._at(fits, z)
-        lines = np.flatnonzero(self._checked[fits])
+        lines = np.flatnonzero(self._checked[fits] & checked)
         found[lines] = self._drawn_in(fits[lines], z[lines], found[lines])[0]
         return found.reshape(self._count, len(normals), -1)
 

@@ -67,7 +67,9 @@ def row_kernels(examples: dict[Layout, Chunk], size: int) -> dict[Layout, Callab
         shapes = [() if scalar else block for scalar in layout.scalar]
         numbers = [(shape, float) for shape in shapes + [()] * layout.constants[1]]
         arguments = (*numbers, *((block, bound.dtype.type) for bound in chunk.bounds))
-        jobs[layout] = Job(loglik_kernel, layout.law, layout.options, arguments, True)
+        jobs[layout] = Job(
+            loglik_kernel, layout.law, layout.options, arguments, size <= SMALL_BLOCK
+        )
     return dict(zip(jobs, compiled(*jobs.values()), strict=True))
 
 

@@ -71,22 +71,15 @@ def natural_steps(spec: Spec, coefficients: np.ndarray) -> np.ndarray:
 
 def starting_point(spec: Spec, start: np.ndarray | None = None) -> np.ndarray:
     """`start`, or the family's own; with some spread for each group term that has none."""
+    start = spec.family.search.start(spec) if start is None else start.copy()
     if not isinstance(spec, MarginalSpec):
-        return spec.family.search.start(spec) if start is None else start
-    if start is None:
-        start = spec.family.search.start(spec) if not is_warm(spec) else spec.warm
-    start = np.where(spec.free, start, spec.fixed)
+        return start
     for term, part in zip(spec.groups, spec.entry_slices, strict=True):
         if not start[part].any():
             position = spec.position_of(term)
             size = min(spec.family.parameters[position].prior.slope_sd, 1) / 2
             start[part] = size * units(spec, start)[position] * spec.diagonal[part]
     return start
-
-
-def is_warm(spec: Spec) -> bool:
-    warm = getattr(spec, "warm", None)
-    return warm is not None and bool(np.isfinite(warm).all())
 
 
 def centred_effects(spec: Spec) -> Spec | None:
@@ -101,7 +94,7 @@ def centred_effects(spec: Spec) -> Spec | None:
     means = spec.column_means[family.main, part]
     far = np.linalg.norm(spec.column_means[family.main] @ spec.whitening) > 3
     absorbs = spec.free[first] and math.isfinite(_hazard_shift(spec, np.zeros(len(spec.names))))
-    if is_warm(spec) or not (far and absorbs and spec.is_constant(family.scale)):
+    if not (far and absorbs and spec.is_constant(family.scale)):
         return None
 
     def moved(matrices: list[Matrix]) -> list[Matrix]:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ggjax.regression.model._family import Family
 from ggjax.regression.model._spec import Spec, block_diagonal
 from ggjax.regression.model._terms import Predictor
 
@@ -17,12 +16,10 @@ class MarginalSpec(Spec):
 
     Attributes:
         nodes: Of the quadrature, in each dimension. 1 is Laplace's method.
-        warm: Coefficients from which to search, if some are known to be near.
         hurried: Whether a Hessian that is dear need only be good enough to climb by.
     """
 
     nodes: int = 1
-    warm: np.ndarray | None = None
     hurried: bool = True
 
     @classmethod
@@ -60,12 +57,6 @@ class MarginalSpec(Spec):
     def predictors_of_observations(self) -> list[Predictor]:
         """Without the group terms, which the integral adds."""
         return self.predictors(self.observations.matrices)
-
-    def restricted(self, family: Family) -> tuple[Spec, np.ndarray]:
-        spec, kept = super().restricted(family)
-        if spec is not self and isinstance(spec, MarginalSpec) and self.warm is not None:
-            spec.warm = self.warm[kept]
-        return spec, kept
 
     def of_parameters(self, parameters: list[int]) -> np.ndarray:
         kept = super().of_parameters(parameters)

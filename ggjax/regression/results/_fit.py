@@ -27,8 +27,7 @@ if TYPE_CHECKING:
     from ggjax.regression.pure._model import Model
 
 SUMMARY_COLUMNS = ("estimate", "se", "lower", "upper")
-_SHARP = 0.1  # the standard error of a log or a Fisher's z, under which its likelihood is normal
-_SPREAD_DRAWS, _EFFECT_DRAWS = 1000, 400
+_EFFECT_DRAWS = 400
 
 
 class Fit(FittedModel):
@@ -122,23 +121,10 @@ class Fit(FittedModel):
                 self._draws(DRAWS, 0), [0.5 - level / 2, 0.5 + level / 2], 0
             ).T
         if self._groups is not None:
-            figures = np.vstack([figures, self._spread_figures(self._groups, level)])
+            draws = self._uncertainty.along_ridges if self.converged else None
+            figures = np.vstack([figures, self._groups.figures(level, draws)])
         names = self._spec.names + self._spec.spread_names
         return pd.DataFrame(figures, names, list(SUMMARY_COLUMNS))
-
-    def _spread_figures(self, groups: GroupUncertainty, level: float) -> np.ndarray:
-        """Where a spread is loosely known or on its boundary, Wald's interval is a poor one."""
-        figures, errors = groups.wald_figures(level)
-        if (loose := ~(errors < _SHARP)).any() and self.converged:
-            with collected():  # the first prediction will say if the draws are in doubt
-                draws = groups.spreads(self._uncertainty.draws(_SPREAD_DRAWS, 0))[:, loose]
-            ends = np.ma.masked_invalid(draws).T
-            ends = [
-                np.quantile(each.compressed(), [0.5 - level / 2, 0.5 + level / 2]) for each in ends
-            ]
-            figures[loose, 2] = np.fmin(figures[loose, 0], np.array(ends)[:, 0])
-            figures[loose, 3] = np.fmax(figures[loose, 0], np.array(ends)[:, 1])
-        return figures
 
     def coefficient_draws(self, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
         """The draws on which predictions' intervals rest, with a column for each of `summary`."""

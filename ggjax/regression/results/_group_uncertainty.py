@@ -1,7 +1,7 @@
 """What a fit by maximum likelihood knows of its group terms: their spreads, and their effects."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ggjax.regression.prediction._group_effects import Effects, among, new_effec
 from ggjax.regression.prediction._intervals import normal_reach
 from ggjax.regression.results._uncertainty import computing, standard_normals
 
+_SHARP = 0.05  # the standard error of a log or a Fisher's z, under which its likelihood is normal
+_DRAWS = 4000
 _MOST_KEPT = 1 << 23  # numbers, of the last draws
 
 
@@ -33,37 +35,52 @@ class GroupUncertainty:
         return self.spec.spreads(coefficients[..., self._count :])
 
     @property
-    def is_sd(self) -> np.ndarray:
+    def _is_sd(self) -> np.ndarray:
         own = [np.arange(len(term.spread_names)) < term.width for term in self.spec.groups]
         return np.concatenate(own)
 
-    def to_line(self, spreads: np.ndarray) -> np.ndarray:
+    def _to_line(self, spreads: np.ndarray) -> np.ndarray:
         """The log of a standard deviation, and Fisher's z of a correlation."""
         with np.errstate(all="ignore"):
-            return np.where(self.is_sd, np.log(spreads), np.arctanh(spreads))
+            return np.where(self._is_sd, np.log(spreads), np.arctanh(spreads))
 
-    def from_line(self, places: np.ndarray) -> np.ndarray:
+    def _from_line(self, places: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return np.where(self.is_sd, np.exp(places), np.tanh(places))
+            return np.where(self._is_sd, np.exp(places), np.tanh(places))
 
-    def wald_figures(self, level: float) -> tuple[np.ndarray, np.ndarray]:
-        """The spreads' columns of `summary`, by way of `to_line`; and their errors on that line."""
+    def figures(self, level: float, draws: Callable[[int], np.ndarray] | None) -> np.ndarray:
+        """The spreads' columns of `summary`.
+
+        Wald's interval is a poor one for a spread that is loosely known or on its boundary, which
+        takes that of the `draws`.
+        """
+        figures, errors = self._wald_figures(level)
+        if draws is not None and (loose := ~(errors < _SHARP) & ~np.isnan(figures[:, 0])).any():
+            found = np.nan_to_num(self.spreads(draws(_DRAWS))[:, loose])
+            low, high = np.quantile(found, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+            figures[loose, 2:] = np.transpose(
+                [np.fmin(figures[loose, 0], low), np.fmax(figures[loose, 0], high)]
+            )
+        return figures
+
+    def _wald_figures(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """By way of a log or Fisher's z, on which scale the errors are given too."""
         estimate, step = self.spreads(self._estimate), 1e-4 * self._root.T
-        edge = np.isclose(np.abs(estimate), ~self.is_sd, 0, 1e-14 * ~self.is_sd) | np.isnan(
+        edge = np.isclose(np.abs(estimate), ~self._is_sd, 0, 1e-14 * ~self._is_sd) | np.isnan(
             estimate
         )
         estimate = np.where(edge, estimate.round(), estimate)
-        ahead, behind = (self.to_line(self.spreads(self._estimate + s)) for s in (step, -step))
+        ahead, behind = (self._to_line(self.spreads(self._estimate + s)) for s in (step, -step))
         with np.errstate(invalid="ignore"):
             errors = np.where(edge, np.nan, np.linalg.norm(ahead - behind, axis=0) / 2e-4)
             reach = normal_reach(level) * errors
-        ends = [self.from_line(self.to_line(estimate) + side * reach) for side in (-1, 1)]
-        se = errors * np.where(self.is_sd, estimate, 1 - estimate**2)
+        ends = [self._from_line(self._to_line(estimate) + side * reach) for side in (-1, 1)]
+        se = errors * np.where(self._is_sd, estimate, 1 - estimate**2)
         return np.column_stack([estimate, se, *ends]), errors
 
     def profile_ends(self, profile: Profile, place: int) -> np.ndarray:
         """The search follows a variance or a correlation, which turn smoothly at their bounds."""
-        power = 1 + int(self.is_sd[place])
+        power = 1 + int(self._is_sd[place])
 
         def quantity(coefficients: np.ndarray, _: np.ndarray) -> np.ndarray:
             return np.nan_to_num(self.spreads(coefficients)[:, place]) ** power

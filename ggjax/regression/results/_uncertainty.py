@@ -67,7 +67,7 @@ class Uncertainty:
         self._all_here = spec.counts.rows <= len(spec.data)
         self._stale = converged and self._all_here and _falls_for_gain(spec, estimate)
         self._follows = converged and self._all_here and spec.free.any() and not self._stale
-        self._last: tuple[tuple[int, int], np.ndarray] | None = None
+        self._last: tuple[int, np.ndarray] | None = None
 
     @functools.cached_property
     def _sampler(self) -> Sampler:
@@ -78,12 +78,17 @@ class Uncertainty:
         if not count:
             return np.zeros((0, len(self._spec.names)))
         with computing(self._spec):
-            if (last := self._last) is None or last[0] != (count, seed):
-                last = (count, seed), self._drawn(count, seed)
+            if (last := self._last) is None or last[0] != seed or len(last[1]) < count:
+                last = seed, self._drawn(count, seed)
                 self._last = last if last[1].size <= _MOST_KEPT else None
             if self._follows and self._sampler.doubtful[0]:
                 warn(STRAYING)
-        return last[1].copy()
+        return last[1][:count].copy()
+
+    def along_ridges(self, count: int) -> np.ndarray:
+        """Draws for the group terms' entries, whose own ridges come first and so need no check."""
+        with computing(self._spec):
+            return self._sampler(standard_normals(count, self._spec.free.sum(), 0)[0], False)[0]
 
     def _drawn(self, count: int, seed: int) -> np.ndarray:
         normals = standard_normals(count, self._spec.free.sum(), seed)[0]

@@ -27,16 +27,16 @@ class AtEstimate:
     def __init__(self, spec: MarginalSpec, estimate: np.ndarray) -> None:
         self.spec, self._surface = spec, Surface(spec, off_boundary(estimate))
         assert isinstance(self._surface.executor, Integral)
-        self._integral = self._surface.executor
-        self._modes, self.cells = self._integral.modes, self._integral.modes.cells
-        self._mode = self._modes.find(np.zeros(self._surface.size))
+        self.integral = self._surface.executor
+        self._modes, self.cells = self.integral.modes, self.integral.modes.cells
+        self._mode = self._modes.find(np.zeros(self._surface.size), None)
         self.gain = functools.cache(self._gain)
 
     def _gain(self, nodes: int, level: int = 0) -> float:
         """What so many nodes add to Laplace's log-likelihood, in one grouping."""
         if self._mode is None:
             return np.nan
-        return self._integral.quadrature(self._mode, nodes, level).gain
+        return self.integral.quadrature(self._mode, nodes, level).gain
 
     def effects(self) -> np.ndarray:
         """The modes; NaN where a search that failed left none."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ggjax.regression.design._messages import counted, listed
 from ggjax.regression.estimation._chart import held_at_boundary, off_boundary
-from ggjax.regression.estimation._climb import covariance_root
-from ggjax.regression.estimation._maximum import Maximum
+from ggjax.regression.estimation._climb import climb, covariance_root
+from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._search import find_maximum
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.estimation.groups._cells import Cells
@@ -42,7 +42,7 @@ def marginal_estimates(spec: Spec, nodes: int | None) -> dict[str, Any]:
         (estimate, root), notes = _tidied(marginal, found.coefficients, found.root), found.notes
         at, settled = AtEstimate(marginal, estimate), abs(change) < _tolerance(spec, _SETTLED)
         if found.converged:
-            if not settled and marginal.nodes < 9:
+            if not (settled or at.integral.exact):
                 root = _thorough_root(marginal, estimate, root)
             notes += _on_boundaries(marginal, estimate) + _falling(spec, estimate)
             notes += _of_few_nodes(at) if len(ladder) == 1 else _unsettled(marginal, change)
@@ -80,18 +80,29 @@ def _tolerance(spec: Spec, change: float) -> float:
 
 def _settled(spec: Spec, ladder: list[int]) -> tuple[MarginalSpec, Maximum, float]:
     """Search, and search again while more nodes would matter. Also what the next would change."""
-    marginal, rung = MarginalSpec.of(spec, ladder[0]), 0
-    while True:
-        found, change = find_maximum(marginal), math.inf
+    marginal, rung, change = MarginalSpec.of(spec, ladder[0]), 0, math.inf
+    found = find_maximum(marginal)
+    while len(ladder) > 1:
         at = AtEstimate(marginal, found.coefficients)
-        for rung in range(rung, len(ladder) - 1):  # noqa: B020 - it never goes back
+        while True:
             change = at.gain(ladder[rung + 1]) - at.gain(ladder[rung])
-            if not abs(change) > _tolerance(spec, _SETTLED):
+            if rung + 2 == len(ladder) or not abs(change) > _tolerance(spec, _SETTLED):
                 break
+            rung += 1
         if ladder[rung] == marginal.nodes:
-            return marginal, found, change
-        warm = found.coefficients if found.converged else None
-        marginal = twinned(marginal, nodes=ladder[rung], warm=warm)
+            break
+        marginal = twinned(marginal, nodes=ladder[rung])
+        found = _refined(marginal, found) or find_maximum(marginal)
+    return marginal, found, change
+
+
+def _refined(spec: MarginalSpec, found: Maximum) -> Maximum | None:
+    """A plain maximum barely moves with the nodes, so one climb from it will do."""
+    if found.notes or not (found.converged and np.isfinite(found.coefficients).all()):
+        return None
+    surface = Surface(spec, found.coefficients)
+    ascent = climb(surface, surface(np.zeros(surface.size)))
+    return report(surface, ascent) if ascent.status == "maximum" else None
 
 
 def _tidied(

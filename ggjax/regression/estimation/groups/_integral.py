@@ -44,7 +44,11 @@ class _Quadrature(NamedTuple):
 
 
 class Integral:
-    """An executor, with one array for all the coordinates. Use it as `CellRows`."""
+    """An executor, with one array for all the coordinates. Use it as `CellRows`.
+
+    Attributes:
+        exact: Whether the Hessian is that of this very approximation, and not only near it.
+    """
 
     def __init__(self, spec: MarginalSpec, frame: Frame) -> None:
         self.modes, self._nodes, self._weight = Modes(spec, frame), spec.nodes, frame.weight
@@ -57,6 +61,8 @@ class Integral:
             ]
             self._differenced = np.append(firsts, np.arange(fixed, size)).astype(int)
         self._by_differences = self._nodes < 3 or not spec.hurried
+        self._last: Mode | None = None
+        self.exact = self._nodes >= 9 or (self._by_differences and len(self._differenced) == size)
 
     @property
     def work(self) -> int:
@@ -70,14 +76,14 @@ class Integral:
 
     def sums(self, z: np.ndarray) -> list[np.ndarray]:
         nothing = [np.full(1 + len(z) + len(z) ** 2, np.nan)]
-        if (mode := self.modes.find(z)) is None:
+        if (mode := self.modes.find(z, self._last)) is None:
             return nothing
+        self._last = mode
         value, gradient, hessian = self._expansion(mode)
         if self._by_differences:
             columns = hessian.copy()
             for i in self._differenced:
-                self.modes.last = mode
-                if (near := self.modes.find(z + _STEP * (np.arange(len(z)) == i))) is None:
+                if (near := self.modes.find(z + _STEP * (np.arange(len(z)) == i), mode)) is None:
                     return nothing
                 columns[i] = (self._expansion(near)[1] - gradient) / _STEP
             hessian[self._differenced] = columns[self._differenced]
@@ -86,10 +92,13 @@ class Integral:
             hessian[both] = (columns[both] + columns[both].T) / 2
         return [np.concatenate([[value], gradient, hessian.ravel()]) / self._weight]
 
-    def value(self, z: np.ndarray) -> float:
-        if (mode := self.modes.find(z)) is None:
-            return -np.inf
-        return _laplace(mode) + self.quadrature(mode, self._nodes).gain
+    def values(self, z: np.ndarray) -> np.ndarray:
+        """For each line, to about 0.01."""
+        centre, values = self.modes.find(np.zeros(z.shape[1]), self._last), np.full(len(z), -np.inf)
+        for i, own in enumerate(z):  # quadrature hardly minds where its nodes are centred
+            if mode := self.modes.find(own, centre, 1e-7 if self._nodes < 5 else 0.1):
+                values[i] = _laplace(mode) + self.quadrature(mode, self._nodes).gain
+        return values
 
     def quadrature(self, mode: Mode, nodes: int, level: int = 0) -> _Quadrature:
         """Over one grouping's effects, with those of any others held at the mode."""

@@ -17,7 +17,8 @@ from ggjax.regression.model._marginal import MarginalSpec
 
 _MOST_STEPS, _MOST_HALVINGS = 120, 40
 # What a Newton step promises: at the mode; where only rounding is left; and where it is trusted.
-_SETTLED, _ROUNDING, _TRUSTED = 1e-17, 1e-9, 1e-6
+_SETTLED, _ROUNDING, _TRUSTED = 1e-16, 1e-9, 1e-6
+_FAR = 100.0  # a start that is promised more than this is compared with others
 _RESCUES = 0.25, 0.5, 1, 2, 4, 8, 16  # standard deviations
 
 
@@ -44,7 +45,7 @@ class Mode(NamedTuple):
 
 
 class Modes:
-    """Each search starts from what the last one foretells. Use it as `CellRows`."""
+    """Use it as `CellRows`."""
 
     def __init__(self, spec: MarginalSpec, frame: Frame) -> None:
         self.cells = cells = Cells.of(spec)
@@ -56,7 +57,6 @@ class Modes:
         entries = slice(spec.slices[-1].stop, None)
         self._origin = np.tensordot(frame.anchor[entries], self.onto[entries], 1)
         self.turns = np.tensordot(frame.steps.T, self.onto, 1)  # L's derivative in each of z
-        self.last: Mode | None = None
 
     def root_at(self, z: np.ndarray) -> np.ndarray:
         return self._origin + np.tensordot(z, self.turns, 1)
@@ -71,22 +71,23 @@ class Modes:
         at_zero = mode.slope[:, :q] - matvec(mode.curvature[..., :q], mode.v @ mode.root.T)
         return at_zero[..., None] + mode.curvature[..., q:] @ steps.T
 
-    def find(self, z: np.ndarray) -> Mode | None:
-        """None if no effects make the rows possible, or no mode is found."""
+    def find(self, z: np.ndarray, near: Mode | None, tolerance: float = _SETTLED) -> Mode | None:
+        """From what `near` foretells. None if no effects make the rows possible, or none is best.
+
+        `tolerance` is twice what one more step may promise any family.
+        """
         root, starts = self.root_at(z), [np.zeros(self.cells.share.shape)]
-        if (last := self.last) is not None:
-            foretold = self.precision(root, last.curvature).solve(root.T @ self.pull(last, z[None]))
-            starts.insert(0, foretold[..., 0])
-            if (mode := self._examined(z, root, starts[0])) and self._gain(mode)[
-                1
-            ].max() < _SETTLED:
-                self.last = mode
-                return mode
-            starts.insert(1, last.v)
-        v = self._climb(z, root, self._possible(z, root, starts))
-        mode = None if v is None else self._examined(z, root, v)
-        self.last = mode or self.last
-        return mode
+        if near is not None:
+            foretold = self.precision(root, near.curvature).solve(root.T @ self.pull(near, z[None]))
+            starts = [foretold[..., 0], near.v, *starts]
+        at = self._expanded(z, root, starts[0], near is not None and tolerance == _SETTLED)
+        if not np.isfinite(at.value).all() or self._gain(at)[1].max() > _FAR:
+            at = self._expanded(z, root, self._possible(z, root, starts), False)
+        found = self._climb(at, tolerance) if np.isfinite(at.value).all() else None
+        if found is None or not found.precision.definite:
+            return None
+        whole = found.slope.shape[1] == len(root) + self.rows.size or tolerance > _SETTLED
+        return found if whole else self._expanded(z, root, found.v, True)
 
     def _own(self, v: np.ndarray, value: np.ndarray) -> np.ndarray:
         """Each cell's share of the log density, from its rows' log-likelihood."""
@@ -102,10 +103,6 @@ class Modes:
         value, slope, curvature = Sums(*(each[0] for each in sums))
         precision = self.precision(root, curvature)
         return Mode(z, root, v, self._own(v, value), slope, curvature, hessian, precision)
-
-    def _examined(self, z: np.ndarray, root: np.ndarray, v: np.ndarray) -> Mode | None:
-        mode = self._expanded(z, root, v, True)
-        return mode if mode.precision.definite and np.isfinite(mode.value).all() else None
 
     def _gain(self, at: Mode) -> tuple[np.ndarray, np.ndarray]:
         """Newton's step, and twice what it promises each family."""
@@ -130,18 +127,19 @@ class Modes:
             value = np.where(outside, found.max(axis=1), value)
         return v
 
-    def _climb(self, z: np.ndarray, root: np.ndarray, v: np.ndarray) -> np.ndarray | None:
-        families, at, before = self.cells.families, self._expanded(z, root, v, False), np.inf
-        if not np.isfinite(at.value).all():
-            return None
+    def _climb(self, at: Mode, tolerance: float) -> Mode | None:
+        families, before = self.cells.families, np.inf
         for _ in range(_MOST_STEPS):
             step, gain = self._gain(at)
-            if (most := gain.max()) ** 2 < _SETTLED / 1e3 or before / 4 < most < _ROUNDING:
-                return at.v + step
+            if (most := gain.max()) < tolerance or before / 4 < most < _ROUNDING:
+                return at
             before, length, value = most, np.ones(families.size), families.total(at.value)
+            last = most**2 < 10 * tolerance and tolerance == _SETTLED
             for _ in range(_MOST_HALVINGS):
-                trial = self._expanded(z, root, at.v + length[families.index, None] * step, False)
-                rise = families.total(trial.value) - value
+                v = at.v + length[families.index, None] * step
+                rise = (
+                    families.total((trial := self._expanded(at.z, at.root, v, last)).value) - value
+                )
                 if not (short := rise < np.where(gain < _TRUSTED, -1, length * gain / 100)).any():
                     break
                 length[short] /= np.where(rise[short] < -100 * gain[short], 8, 2)

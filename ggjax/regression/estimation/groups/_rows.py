@@ -19,8 +19,8 @@ from ggjax.regression.model._likelihood import Likelihood, Rows
 from ggjax.regression.model._spec import Spec
 
 _PART = 1 << 15  # rows whose intermediate values stay near a processor
-_LARGE_BLOCK, _WORTH_A_LARGE_BLOCK = 8192, 20_000
-_STEP = 1e-4  # of a row's own scale, for a third derivative from two of the second
+_LARGE_BLOCK, _WORTH_A_LARGE_BLOCK = 4096, 20_000
+_STEP = 1e-4  # of a predictor's standard error, for a third derivative from two of the second
 
 
 class Sums(NamedTuple):
@@ -152,12 +152,10 @@ class CellRows:
         for part in self._parts:
             inputs, count = part.inputs(z, u[None]), len(part.layout.scalar)
             moving = sorted({line.predictor for line in part.slots})
-            pulls, plain = np.zeros((count, len(part.cell))), self._of(part, inputs)
+            pulls = np.zeros((count, len(part.cell)))
             for i in moving:
                 variance = _between(part, i, i, covariances) + 1e-16 * inputs[i][0] ** 2 + 1e-200
-                step = _STEP / np.sqrt(
-                    np.abs(plain.second(i, i) / part.chunk.weight) + 1 / variance
-                )
+                step = _STEP * np.sqrt(variance)
                 ends = inputs[i] + np.array([[1], [-1]]) * step
                 both = self._of(part, [*inputs[:i], ends, *inputs[i + 1 :]])
                 for m in moving:
