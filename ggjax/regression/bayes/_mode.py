@@ -8,12 +8,13 @@ import numpy as np
 import scipy.optimize
 
 from ggjax.regression.bayes._chosen import Chosen
+from ggjax.regression.bayes._guards import guards_for
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._probing import along, evaluate, secants, symmetric_power
 from ggjax.regression.bayes._spread_priors import spread_priors
 from ggjax.regression.bayes._staging import blank_stages, informed
-from ggjax.regression.bayes._target import Guard, Placed, Target
+from ggjax.regression.bayes._target import Placed, Target
 from ggjax.regression.model._blocks import run_stored
 from ggjax.regression.model._coordinates import natural_steps, units
 from ggjax.regression.model._likelihood import Likelihood
@@ -52,18 +53,15 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     """Coordinates in which the design is orthonormal and a unit is about one standard error."""
     if not (spec.groups or spec.free.any()):
         raise ValueError("every coefficient is fixed, so there is nothing to sample")
-    family, origin = spec.family, priors.centre(start)
+    origin = priors.centre(start)
     steps = priors.centring @ natural_steps(spec, start) / math.sqrt(max(spec.counts.weight, 1))
     for chosen in priors.chosen:
         origin[chosen.position] = chosen.to_free(origin[chosen.position])
         if chosen.bounded:
             steps[chosen.position] *= 0.1 / np.linalg.norm(steps[chosen.position])
     scales = _first_scales(spec, start, priors)
-    guard, bounded = None, [chosen.position for chosen in priors.chosen if chosen.bounded]
-    if family.support and family.scale is not None and not spec.groups:
-        scale = spec.intercept(family.scale)
-        if scale is not None and scale not in bounded and spec.free[scale]:
-            guard = Guard(scale, family.support)
+    stages = blank_stages(spec)
+    guard, of_groups = guards_for(spec, priors, stages)
     # Arrays of one type, so that a prior's Python numbers and NumPy's compile the same code.
     priors = jax.tree.map(np.asarray, priors)
     if spec.mesh is None:
@@ -73,9 +71,10 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     slopes = Slopes.of(spec)
     lift = None if slopes is None else _aimed(Lift.of(slopes), priors, start, steps)
     origin, steps = np.append(origin, scales), block_diagonal([steps, np.eye(len(scales)) / 2])
-    stages = blank_stages(spec)
     drift = np.zeros((len(origin), sum(s.pull.size for s in stages if s.rotation is not None)))
-    return Target(guard, spec.mesh, likelihood, priors, origin, steps, drift, stages, lift)
+    return Target(
+        guard, spec.mesh, likelihood, priors, origin, steps, drift, stages, of_groups, lift
+    )
 
 
 def _first_scales(spec: Spec, start: np.ndarray, priors: Priors) -> list[float]:
@@ -141,4 +140,5 @@ def _rescaled(target: Target, u: np.ndarray, with_scales: bool = True) -> Target
     curvature = secants(target, along(target, range(count)))[:, :count]
     steps = target.steps.copy()
     steps[:, :count] @= symmetric_power(curvature, -0.5, 1e-4)
-    return dataclasses.replace(target, steps=steps)
+    guard = target.group_guard and target.group_guard.informed(target.stages)
+    return dataclasses.replace(target, steps=steps, group_guard=guard)

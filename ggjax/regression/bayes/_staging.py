@@ -73,7 +73,8 @@ def informed(target: Target, at: Placed) -> Target:
     dense = np.r_[:free, target.parts[0].stop : target.parts[few].stop]
     # From a move in the coefficients and in the rotated stages' effects, to that in `dense`.
     inverses = [
-        np.kron(np.linalg.inv(r), np.eye(z.shape[1])) for r, z in zip(at.roots[:few], at.normals)
+        np.kron(np.linalg.inv(r), np.eye(z.shape[1]))
+        for r, z in zip(at.roots[:few], at.normals[:few], strict=True)
     ]
     to_dense = block_diagonal([_left_inverse(steps[:count, :free]), *inverses])
     for i in reversed(range(few, len(stages))):

@@ -4,7 +4,7 @@ All numbers are leaves of one pytree, so one compiled sampler serves every table
 """
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -13,6 +13,7 @@ from jax import Array
 from jax.scipy.linalg import block_diag
 from jax.sharding import Mesh, PartitionSpec
 
+from ggjax.regression.bayes._guards import GroupGuard, Guard
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._stages import Stage, times
@@ -40,16 +41,6 @@ class Placed(NamedTuple):
     normals: list[Any]
 
 
-class Guard(NamedTuple):
-    """The position of the log scale that keeps the data inside the family's `support`."""
-
-    position: int
-    support: Callable[..., Sequence[Any]]
-
-    def __repr__(self) -> str:  # it is part of the name of stored code, beside the law's
-        return f"Guard({self.position})"
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Target:
@@ -72,6 +63,7 @@ class Target:
     steps: Any
     drift: Any
     stages: tuple[Stage, ...]
+    group_guard: GroupGuard | None
     lift: Lift | None
 
     @property
@@ -109,11 +101,15 @@ class Target:
     def decode(self, u: Array) -> tuple[Draw, Array]:
         """The parameters, and the log prior density of u up to a constant."""
         priors, (placed, density) = self.priors, self.place(u)
-        centred, effects = placed.free[: len(priors.mean)], self._effects(placed)
+        centred = placed.free[: len(priors.mean)]
         for chosen in priors.chosen:
             if chosen.bounded:
                 value, prior = chosen.from_free(centred[chosen.position])
                 centred, density = centred.at[chosen.position].set(value), density + prior
+        if self.group_guard is not None:
+            placed, log_jacobian = self._groups_inside(priors.uncentre(centred), placed)
+            density += log_jacobian
+        effects = self._effects(placed)
         if self.guard is not None:
             centred, log_jacobian = self._inside_support(centred, effects)
             density += log_jacobian
@@ -175,22 +171,22 @@ class Target:
         has all the rows inside, and the end, where the density's slope has no bound, is at -inf.
         """
         assert self.guard is not None
-        reach = self._by_device(self._reach, self.priors.uncentre(centred), effects).max()
+        reach = self._by_device(self.guard.farthest, self.priors.uncentre(centred), effects).max()
         growth = jnp.log1p(reach**2)
         return centred.at[self.guard.position].add(growth / 2), -growth
 
-    def _reach(self, likelihood: Likelihood, b: Array) -> Array:
-        """least/s: how far toward an end of the support the farthest row lies."""
-        assert self.guard is not None
-        ratio = jnp.zeros(())
-        for kind, rows in likelihood.kinds.items():
-            loc, log_scale, xi = self.guard.support(*likelihood.arguments(rows, b))
-            value = rows.bounds[0]
-            if kind.name == "interval":  # only its nearer end has to be inside
-                value = jnp.where(xi > 0, value + rows.bounds[1], value)
-            reach = -xi * (value - loc) * jnp.exp(-log_scale)
-            if kind.name in ("survival", "tail"):
-                upper = kind.name == "survival" or rows.bounds[1]
-                reach = jnp.where(upper == (xi < 0), reach, 0)
-            ratio = jnp.maximum(ratio, reach.max())
-        return ratio
+    def _groups_inside(self, coefficients: Array, placed: Placed) -> tuple[Placed, Array]:
+        """With each group's effects inside the support, and the log Jacobian of that."""
+        guard = self.group_guard
+        assert guard is not None
+        b, stage = jnp.append(coefficients, self._effects(placed)), guard.place[0]
+        if self.mesh is None:
+            nearness = guard.nearness(self.likelihood, b)
+        else:
+            each = on_each_device(guard.nearness, self.mesh, PartitionSpec(AXIS))(
+                self.likelihood, b
+            )
+            nearness = each.reshape(self.mesh.size, -1, each.shape[-1]).max(axis=0)
+        normals = list(placed.normals)
+        normals[stage], log_jacobian = guard.inside(nearness, placed.roots[stage], normals[stage])
+        return placed._replace(normals=normals), log_jacobian

@@ -121,7 +121,7 @@ class Model:
 
     @property
     def names(self) -> list[str]:
-        """The labels of the coefficients, and then of any groups' effects, as `mu:age|centre[3]`."""
+        """The labels of the coefficients, and then of any groups' effects, as `mu:age|g[3]`."""
         spec = self._form.spec
         return spec.names + spec.effect_names
 
