@@ -1,3 +1,5 @@
+import warnings
+
 import jax
 import numpy as np
 import numpyro.distributions as dist
@@ -5,6 +7,13 @@ import pandas as pd
 import pytest
 
 import ggjax
+
+
+@pytest.fixture(scope="session")
+def arviz():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
+        return pytest.importorskip("arviz")
 
 
 @pytest.fixture(scope="session")

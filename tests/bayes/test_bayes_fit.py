@@ -2,7 +2,6 @@
 
 import pickle
 import pickletools
-import warnings
 from pathlib import Path
 
 import jax
@@ -18,13 +17,6 @@ import ggjax
 from ggjax.regression.bayes._diagnostics import mixing, verdict
 
 PIRIE = ggjax.datasets.load("portpirie")
-
-
-@pytest.fixture(scope="module")
-def arviz():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
-        return pytest.importorskip("arviz")
 
 
 def test_priors_and_diagnostics_are_printed(gbsg_fit, frailty_fit):

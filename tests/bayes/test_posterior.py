@@ -69,7 +69,7 @@ def test_a_frailty_against_the_normal_closed_form(frailty_fit, wards):
 
 
 def test_the_sampler_and_the_numpyro_model_have_one_posterior():
-    """With every change of coordinates at once: bounds, centring, frailties and the GEV's edge."""
+    """With every change of coordinates at once: bounds, centring, frailties and the GEV's edges."""
     data = mixed_censoring(n=60).assign(ward=lambda rows: rows.index % 3)
     formula = "Surv(lower, upper, type='interval2') ~ x"
     spec = build_spec(Wanted(formula, "gev", weights="w"), data, frailty="ward")

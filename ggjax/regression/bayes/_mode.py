@@ -53,6 +53,7 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     """Coordinates in which the design is orthonormal and a unit is about one standard error."""
     if not (spec.groups or spec.free.any()):
         raise ValueError("every coefficient is fixed, so there is nothing to sample")
+    _refuse_bent_groups(spec)
     origin = priors.centre(start)
     steps = priors.centring @ natural_steps(spec, start) / math.sqrt(max(spec.counts.weight, 1))
     for chosen in priors.chosen:
@@ -77,9 +78,19 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     )
 
 
+def _refuse_bent_groups(spec: Spec) -> None:
+    base = spec.family.base
+    for term in spec.groups:
+        if base.basis is not None and 0 < spec.position_of(term) < len(base.parameters):
+            raise ValueError(
+                f"{term} on {term.parameter} lets a group's spline fall, and fit_bayes samples only "
+                "splines that rise; move the term to the main formula"
+            )
+
+
 def _first_scales(spec: Spec, start: np.ndarray, priors: Priors) -> list[float]:
     """Unconstrained, for effects of half the size that the default priors expect."""
-    found = []
+    found = list[float]()
     for prior, default in zip(
         priors.spreads, spread_priors(spec, units(spec, start), {}), strict=True
     ):

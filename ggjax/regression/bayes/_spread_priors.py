@@ -61,7 +61,7 @@ class SpreadPrior(NamedTuple):
     def entries(self, term: GroupTerm, scales: np.ndarray) -> np.ndarray:
         """The same covariances, as the term itself holds them."""
         root = np.linalg.solve(term.frame, self.uncentring) @ self.root(scales)
-        root = np.linalg.qr(root.mT, mode="r").mT
+        root = np.asarray(np.linalg.qr(root.mT, mode="r")).mT
         root = root * np.copysign(1, np.diagonal(root, axis1=-2, axis2=-1))[..., None, :]
         return root[..., *term.places]  # type: ignore[no-any-return]
 

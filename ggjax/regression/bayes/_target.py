@@ -82,7 +82,8 @@ class Target:
         if not self.stages:
             return Placed(free, u[:0], [], []), jnp.zeros(())
         pairs = [each.from_free(free[count + i]) for i, each in enumerate(self.priors.of_scales)]
-        scales, density = jnp.stack([pair[0] for pair in pairs]), sum(pair[1] for pair in pairs)
+        scales, densities = map(jnp.stack, zip(*pairs, strict=True))
+        density = densities.sum()
         roots, normals = self._roots(scales), []
         few, many = u[:0], list[Array]()
         for stage, root, own in zip(self.stages, roots, parts, strict=True):

@@ -118,17 +118,18 @@ def _jointly(term: GroupTerm, prior: SpreadPrior) -> Array:
     Centring leaves the slopes' standard deviations alone. The other spreads have no laws of their
     own, so they are parts of one draw, and the last of them carries the density of them all.
     """
-    names, width, keys = term.spread_names, term.width, []
+    names, width = term.spread_names, term.width
     slopes = [jnp.log(numpyro.sample(names[i], prior.chosen[i].law)) for i in range(1, width)]
-    own = [0, *range(width, len(names))]
+    own, drawn = [0, *range(width, len(names))], dict[tuple[int, ...], list[Array]]()
 
     def draw(place: int, key: Array, shape: tuple[int, ...]) -> Array:
-        keys.append(key)
-        scales = jnp.zeros((*shape, len(names))).at[..., 1:width].set(jnp.stack(slopes))
-        for i in own:
-            value = prior.chosen[i].law.sample(jax.random.fold_in(keys[0], i), shape)
-            scales = scales.at[..., i].set(prior.chosen[i].coefficient(value))
-        return _printed(term, prior.uncentring @ prior.root(scales, jnp))[place]
+        if place == 0 or shape not in drawn:
+            scales = jnp.zeros((*shape, len(names))).at[..., 1:width].set(jnp.stack(slopes))
+            for i, each in zip(own, jax.random.split(key, len(own)), strict=True):
+                value = prior.chosen[i].law.sample(each, shape)
+                scales = scales.at[..., i].set(prior.chosen[i].coefficient(value))
+            drawn[shape] = _printed(term, prior.uncentring @ prior.root(scales, jnp))
+        return drawn[shape][place]
 
     def density(earlier: list[Array], middle: Any, half: Any, value: Array) -> Array:
         if len(earlier) + 1 < len(names):

@@ -235,12 +235,17 @@ class BayesFit(FittedModel):
         effects = among(spec, fitted, [each[:, -1:] for each in every])
         return self._responses(rows, Draws(coefficients, effects=effects), seed)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, by: str | None = None) -> Any:
         """The draws, the sampler's statistics and the pointwise log-likelihood, for ArviZ.
 
         `arviz.loo` then leaves out one row at a time, with all its weight.
+
+        Args:
+            by: The grouping of a group term, such as "patient". The log-likelihood is then each
+                group's, with its effects integrated out and those of other groupings held, so
+                that `arviz.loo` leaves out whole groups.
         """
-        return _export.to_arviz(self._spec, self._samples)
+        return _export.to_arviz(self._spec, self._samples, by)
 
     @property
     def _one_shape(self) -> bool:
