@@ -2,6 +2,7 @@
 
 import pickle
 import pickletools
+import warnings
 from pathlib import Path
 
 import jax

@@ -1,4 +1,4 @@
-"""Group terms under `fit_bayes`. Given their spreads, a lognormal's log times are jointly normal."""
+"""Group terms under `fit_bayes`. Given their spreads, a lognormal's log times are normal."""
 
 import pickle
 

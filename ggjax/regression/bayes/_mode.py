@@ -83,8 +83,8 @@ def _refuse_bent_groups(spec: Spec) -> None:
     for term in spec.groups:
         if base.basis is not None and 0 < spec.position_of(term) < len(base.parameters):
             raise ValueError(
-                f"{term} on {term.parameter} lets a group's spline fall, and fit_bayes samples only "
-                "splines that rise; move the term to the main formula"
+                f"{term} on {term.parameter} lets a group's spline fall, and fit_bayes samples "
+                "only splines that rise; move the term to the main formula"
             )
 
 
