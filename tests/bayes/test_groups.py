@@ -1,5 +1,6 @@
 """Group terms under `fit_bayes`. Given their spreads, a lognormal's log times are normal."""
 
+import dataclasses
 import pickle
 
 import jax
@@ -193,6 +194,7 @@ def test_the_stages_make_nested_normal_effects_standard(monkeypatch):
     spec, start, priors = priors_of("time ~ z + (1 | a/b/c/d)", rows=rows, fixed={"sigma": 0.3})
     target = standardise(rough_target(spec, start, priors))
     effects = np.arange(target.parts[0].stop, target.size)
+    target = dataclasses.replace(target, shared=jax.tree.map(np.zeros_like, target.shared))
     curvature = secants(target, along(target, effects))[:, effects]
     assert_allclose(curvature, np.eye(len(effects)), atol=1e-6)
 

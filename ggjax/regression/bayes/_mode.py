@@ -13,7 +13,7 @@ from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._probing import along, evaluate, secants, symmetric_power
 from ggjax.regression.bayes._spread_priors import spread_priors
-from ggjax.regression.bayes._staging import blank_stages, informed
+from ggjax.regression.bayes._staging import blank_stages, informed, with_blank_shared, with_shared
 from ggjax.regression.bayes._target import Placed, Target
 from ggjax.regression.model._blocks import run_stored
 from ggjax.regression.model._coordinates import natural_steps, units
@@ -33,6 +33,10 @@ def _placed(target: Target, u: jax.Array) -> Placed:
     return target.place(u)[0]
 
 
+def _at(target: Target, u: np.ndarray) -> Placed:
+    return jax.device_get(run_stored(_placed, (), target, u))  # type: ignore[no-any-return]
+
+
 def standardise(target: Target) -> Target:
     """The same posterior, with u = 0 near its mode and its curvature there near the identity."""
     u = np.zeros(target.size)
@@ -46,7 +50,7 @@ def standardise(target: Target) -> Target:
     # mode is that of Laplace's approximation.
     for _ in range(3 if target.stages else 2):
         target = _rescaled(target, _descend(target, u))
-    return target
+    return target if target.shared is None else with_shared(target, _at(target, u).roots)
 
 
 def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
@@ -73,9 +77,8 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     lift = None if slopes is None else _aimed(Lift.of(slopes), priors, start, steps)
     origin, steps = np.append(origin, scales), block_diagonal([steps, np.eye(len(scales)) / 2])
     drift = np.zeros((len(origin), sum(s.pull.size for s in stages if s.rotation is not None)))
-    return Target(
-        guard, spec.mesh, likelihood, priors, origin, steps, drift, stages, of_groups, lift
-    )
+    rest = origin, steps, drift, stages, None, of_groups, lift
+    return with_blank_shared(Target(guard, spec.mesh, likelihood, priors, *rest))
 
 
 def _refuse_bent_groups(spec: Spec) -> None:
@@ -144,7 +147,7 @@ def _descend(target: Target, u: np.ndarray, hold_scales: bool = False) -> np.nda
 def _rescaled(target: Target, u: np.ndarray, with_scales: bool = True) -> Target:
     """Move the origin to u, and whiten the coefficients and scales, with the effects following."""
     if target.stages:
-        target = informed(target, jax.device_get(run_stored(_placed, (), target, u)))
+        target = informed(target, _at(target, u))
     else:
         target = dataclasses.replace(target, origin=target.origin + target.steps @ u)
     count = target.steps.shape[1] - (0 if with_scales else len(target.priors.of_scales))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ggjax.regression.bayes._probing import along, secants, symmetric_power
 from ggjax.regression.bayes._stages import Overlap, Stage
-from ggjax.regression.bayes._target import Placed, Target
+from ggjax.regression.bayes._target import Placed, Shared, Target
 from ggjax.regression.design._groupings import distinct_lines
 from ggjax.regression.model._spec import Spec, block_diagonal, slices_of
 
@@ -98,6 +98,33 @@ def informed(target: Target, at: Placed) -> Target:
         curvature = curvature[earlier, earlier] - cross.T @ np.linalg.solve(block, cross)
     drift = steps[:, :free] @ slope @ to_dense
     return dataclasses.replace(target, drift=drift, stages=(*rotated, *target.stages[few:]))
+
+
+def with_blank_shared(target: Target) -> Target:
+    """With room for `with_shared`, where it has work to do, so that one program serves both."""
+    if not (places := _overlapped(target)):
+        return target
+    count = target.steps.shape[1] + sum(len(target.stages[i].pull) for i in places)
+    shared = Shared(np.zeros((count, target.size)), np.zeros((count, count)))
+    return dataclasses.replace(target, shared=shared)
+
+
+def with_shared(target: Target, roots: list[np.ndarray]) -> Target:
+    """Whiten the coefficients and scales together with moves of all of a stage's groups alike."""
+    lines = [np.eye(target.steps.shape[1], target.size)]
+    for i in _overlapped(target):
+        information, root = target.stages[i].information.transpose(2, 0, 1), roots[i]
+        covariance = np.linalg.inv(np.eye(len(root)) + root.T @ information @ root)
+        moves = np.linalg.inv(np.linalg.cholesky(covariance)).T.reshape(len(root), -1)
+        lines.append(np.zeros((len(root), target.size)))
+        lines[-1][:, target.parts[i + 1]] = np.linalg.qr(moves.T)[0].T
+    directions = np.vstack(lines)
+    change = symmetric_power(secants(target, directions) @ directions.T, -0.5, 1e-6)
+    return dataclasses.replace(target, shared=Shared(directions, change - np.eye(len(change))))
+
+
+def _overlapped(target: Target) -> list[int]:
+    return [i for i, stage in enumerate(target.stages[:-1]) if stage.rotation is None]
 
 
 def _narrowed(steps: np.ndarray, rank: int) -> np.ndarray:

@@ -41,6 +41,20 @@ class Placed(NamedTuple):
     normals: list[Any]
 
 
+class Shared(NamedTuple):
+    """A last whitening of u, within the span of a few orthonormal `directions`.
+
+    Where two groupings of many groups cross, one's effects can all rise as the other's fall. No
+    stage sees that, since it takes its groups one at a time.
+    """
+
+    directions: Any
+    change: Any
+
+    def __call__(self, u: Array) -> Array:
+        return u + self.directions @ u @ self.change @ self.directions  # type: ignore[no-any-return]
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Target:
@@ -63,6 +77,7 @@ class Target:
     steps: Any
     drift: Any
     stages: tuple[Stage, ...]
+    shared: Shared | None
     group_guard: GroupGuard | None
     lift: Lift | None
 
@@ -77,6 +92,7 @@ class Target:
 
     def place(self, u: Array) -> tuple[Placed, Array]:
         """With the log prior density of the scales, and the stages' log Jacobians."""
+        u = u if self.shared is None else self.shared(u)
         head, *parts = (u[part] for part in self.parts)
         free, count = self.origin + self.steps @ head, len(self.priors.mean)
         if not self.stages:
