@@ -52,7 +52,7 @@ def imports(tree):
 
 def test_every_folder_is_a_layer():
     folders = {path.parent.relative_to(ROOT).as_posix() for path in ROOT.rglob("*.py")}
-    folders -= {".", "regression/estimation/batch"}
+    folders -= {".", "regression/estimation/batch", "regression/estimation/groups"}
     folders -= {f"families/{name}" for name in ("building", "calling", "conversion", "laws")}
     assert folders == {name.replace(".", "/") for name in LAYERS}
 

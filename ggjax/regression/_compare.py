@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ggjax.regression._fit import fit
-from ggjax.regression._nesting import boundaries_between
+from ggjax.regression._fit import fit, fit_spec
+from ggjax.regression._nesting import boundaries_between, variances_between
 from ggjax.regression.design._messages import collected, warn
 from ggjax.regression.design._table import as_table
+from ggjax.regression.estimation._method import Method
 from ggjax.regression.model._families import FAMILIES, USUAL, declared
 from ggjax.regression.model._family import Family, Unsuited
 from ggjax.regression.model._spline import Spline
@@ -31,9 +32,10 @@ class LikelihoodRatioTest(NamedTuple):
         statistic: Twice the gain in log-likelihood.
         df: The number of extra coefficients.
         p_value: The chance of a statistic as large if the smaller model is right.
-        on_boundary: Whether the smaller model is at an edge of the larger: P = 0, or no
-            cure. The statistic is then referred to an equal mixture of chi-squares with `df` and
-            `df - 1` degrees of freedom (Self and Liang 1987).
+        on_boundary: Whether the smaller model is at an edge of the larger: P = 0, no cure, or
+            a group effect with no variance. The statistic is then referred to an equal mixture of
+            chi-squares with `df` and `df - 1` degrees of freedom (Self and Liang 1987). With
+            several such variances, that p-value is an upper bound (Kodde and Palm 1986).
     """
 
     statistic: float
@@ -53,15 +55,18 @@ def lr_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     for each in (smaller, larger):
         if not each.converged:
             raise ValueError(f"the {each.family} fit did not converge, so it cannot be tested")
-    df, statistic = larger.df - smaller.df, 2 * (larger.loglik - smaller.loglik)
-    if not df:
+    if not (df := larger.df - smaller.df):
         raise ValueError("the fits have as many parameters as each other; compare their AIC")
     edges = boundaries_between(smaller._spec, smaller._point(), larger._spec)
-    if statistic < -1e-5:
+    variances = variances_between(smaller._spec, smaller._point(), larger._spec)
+    if smaller.quadrature not in (None, larger.quadrature):  # else the rules' errors would count
+        smaller = fit_spec(smaller._spec, Method(quadrature=larger.quadrature))
+    statistic = 2 * (larger.loglik - smaller.loglik)
+    if statistic < (-1e-5 if smaller.quadrature is None else -1e-2):
         raise ValueError("the larger model fits worse, so its search missed the highest maximum")
     statistic = statistic if statistic > 1e-8 else 0.0
     for edge in edges:
-        if not larger._spec.designs[larger._spec.family.position(edge.parameter)].constant:
+        if not larger._spec.is_constant(larger._spec.family.position(edge.parameter)):
             raise ValueError(
                 f"covariates on {edge.parameter} have no effect at {edge.at}, so this test has no "
                 "known law"
@@ -71,9 +76,9 @@ def lr_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     from scipy.special import chdtrc
 
     p_value = chdtrc(df, statistic)
-    if edges:
+    if edges or variances:
         p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else statistic == 0)) / 2
-    return LikelihoodRatioTest(statistic, df, float(p_value), bool(edges))
+    return LikelihoodRatioTest(statistic, df, float(p_value), bool(edges or variances))
 
 
 def _check_comparable(fits: Sequence[Fit]) -> None:

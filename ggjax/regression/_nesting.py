@@ -12,8 +12,10 @@ import numpy as np
 from ggjax.regression.model._coordinates import natural_steps
 from ggjax.regression.model._families import FAMILIES
 from ggjax.regression.model._family import Family
+from ggjax.regression.model._group_building import same_groups, sharing_groups
+from ggjax.regression.model._group_terms import GroupTerm
 from ggjax.regression.model._policy import Boundary
-from ggjax.regression.model._spec import Spec
+from ggjax.regression.model._spec import Spec, block_diagonal
 
 _MOST_ROWS = 20_000
 
@@ -63,6 +65,63 @@ def boundaries_between(smaller: Spec, estimate: np.ndarray, larger: Spec) -> lis
         "the smaller fit is not nested: it has offsets, fixed values or terms that the larger "
         "lacks; compare their AIC"
     )
+
+
+def variances_between(smaller: Spec, estimate: np.ndarray, larger: Spec) -> int:
+    """How many dimensions of the larger model's group effects have no variance in the smaller.
+
+    Raises:
+        ValueError: If the smaller's group terms are not among those that the larger allows.
+    """
+    rng, rank = np.random.default_rng(0), 0
+    for sharing in sharing_groups(smaller):
+        term, index = smaller.groups[sharing[0]], smaller.members[sharing[0]].index
+        own = [
+            i
+            for i, (other, members) in enumerate(zip(larger.groups, larger.members, strict=True))
+            if other.parameter == term.parameter and same_groups(index, members.index)
+        ]
+        if own and _moves_alone(smaller, estimate, larger, term):
+            wanted, columns = _orthonormal(smaller, sharing), _orthonormal(larger, own)
+            roots = [
+                smaller.groups[i].root(rng.uniform(0.5, 1, len(smaller.groups[i].spread_names)))
+                for i in sharing
+            ]
+            wanted = wanted @ block_diagonal(roots)
+            root = np.linalg.lstsq(columns, wanted)[0]
+            blocks = [
+                each.root(np.ones(len(each.spread_names)))
+                for each in (larger.groups[i] for i in own)
+            ]
+            allowed = block_diagonal([each @ each.T for each in blocks]) > 0
+            misses = (columns @ root - wanted).ravel(), (root @ root.T)[~allowed]
+            if np.abs(np.concatenate(misses)).max() < 1e-7:
+                rank += root.shape[1]
+                continue
+        raise ValueError(
+            f"the smaller fit is not nested: it has {term} on {term.parameter}, which the larger "
+            "lacks; compare their AIC"
+        )
+    return sum(term.width for term in larger.groups) - rank
+
+
+def _orthonormal(spec: Spec, terms: list[int]) -> np.ndarray:
+    return np.hstack([spec.members[i].values.T @ spec.groups[i].frame for i in terms])
+
+
+def _moves_alone(smaller: Spec, estimate: np.ndarray, larger: Spec, term: GroupTerm) -> bool:
+    """Whether this parameter moves its namesake alone. A gamma's sigma moves Q too."""
+    small, large, position = smaller.family.base, larger.family.base, smaller.position_of(term)
+    if position >= len(small.parameters):
+        return True
+    levels = smaller.column_means @ np.where(np.isfinite(estimate), estimate, 0)
+    pair = [level + np.array([0.0, i == position]) for i, level in enumerate(levels)]
+    wanted = np.arange(len(large.parameters)) == larger.position_of(term)
+    with np.errstate(all="ignore"):
+        return any(
+            np.allclose([0 if low == high else high - low for low, high in etas], wanted)
+            for etas in _carried(small, pair[: len(small.parameters)], large)
+        )
 
 
 def _telling_rows(models: Sequence[Spec]) -> np.ndarray:

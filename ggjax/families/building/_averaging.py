@@ -7,12 +7,13 @@ import numpy as np
 from jax import Array, lax
 from numpy.polynomial import chebyshev
 
+from ggjax.families.building import _defaults
 from ggjax.families.building._builders import by_side, log_sum
 from ggjax.families.building._law import Function, Law
 from ggjax.special._stable import log1mexp
 
 
-def over_normal(base: Law, position: int, loadings: int, nodes: int) -> Law:
+def over_normal(base: Law, position: int, loadings: int, nodes: int, log_time: bool) -> Law:
     """The mixture in which one parameter has normal noise.
 
     The noise's standard deviation is the length of so many `loadings`, which come last.
@@ -21,24 +22,23 @@ def over_normal(base: Law, position: int, loadings: int, nodes: int) -> Law:
     points = np.linspace(-8, 8, nodes)
     rule = np.column_stack([points, -(points**2) / 2 - np.logaddexp.reduce(-(points**2) / 2)])
 
-    def averaged(function: Function) -> Function:
-        def log_mean(*given: Array, **side: bool) -> Array:
+    def averaged(function: Function, takes_y: bool = True, logs: bool = True) -> Function:
+        def mean(*given: Array, **side: bool) -> Array:
             arguments, variance = given[:-loadings], sum(each**2 for each in given[-loadings:])
             sd = jnp.sqrt(jnp.where(variance > 0, variance, 1)) * (variance > 0)
-            place = position + (function is not base.log_cured)  # the others take y first
+            place = position + takes_y
 
             def add(total: Array, node: Any) -> tuple[Array, None]:
-                moved = [
-                    *arguments[:place],
-                    arguments[place] + sd * node[0],
-                    *arguments[place + 1 :],
-                ]
-                return log_sum(total, function(*moved, **side) + node[1]), None
+                moved = arguments[place] + sd * node[0]
+                value = function(*arguments[:place], moved, *arguments[place + 1 :], **side)
+                if logs:
+                    return log_sum(total, value + node[1]), None
+                return total + value * jnp.exp(node[1]), None
 
-            nothing = jnp.full(jnp.broadcast_shapes(*map(jnp.shape, given)), -jnp.inf, sd.dtype)
-            return lax.scan(add, nothing, rule)[0]
+            shape = jnp.broadcast_shapes(*map(jnp.shape, given))
+            return lax.scan(add, jnp.full(shape, -jnp.inf if logs else 0.0, sd.dtype), rule)[0]
 
-        return log_mean
+        return mean
 
     logpdf, summed_tail = averaged(base.logpdf), averaged(base.log_tail)
 
@@ -48,7 +48,35 @@ def over_normal(base: Law, position: int, loadings: int, nodes: int) -> Law:
     def loghazard(*given: Array) -> Array:
         return logpdf(*given) - log_tail(*given, upper=True)
 
-    return Law(logpdf, log_tail, loghazard, log_cured=base.log_cured and averaged(base.log_cured))
+    def quantile(log_p: Array, *given: Array, upper: Any) -> Array:
+        """The search is about the quantile with no noise, and in that law's own unit."""
+        held = lax.stop_gradient(given)
+
+        def plain(log_p: Array) -> Array:
+            return _defaults.quantile(base, log_p, *held[:-loadings], upper=upper)
+
+        start, unit = plain(lax.stop_gradient(log_p)), jnp.ones_like(log_p)
+        start = jnp.where(jnp.isfinite(start), start, 0)
+        if not log_time:
+            unit = jnp.abs(start - plain(-0.1 * unit)) + jnp.abs(start - plain(-unit))
+            unit += sum(map(jnp.abs, held[-loadings:])) * (position == 0)
+
+        def standard_tail(x: Array, *own: Array, upper: Any) -> Array:
+            return log_tail(start + unit * x, *own, upper=upper)
+
+        standard = Law(logpdf, standard_tail, loghazard)
+        shaped = jnp.broadcast_to(log_p, jnp.shape(start))
+        return start + unit * _defaults.quantile(standard, shaped, *given, upper=upper)
+
+    return Law(
+        logpdf,
+        log_tail,
+        loghazard,
+        quantile=quantile,
+        rmst=base.rmst and averaged(base.rmst, logs=False),
+        mean=base.mean and averaged(base.mean, takes_y=False, logs=False),
+        log_cured=base.log_cured and averaged(base.log_cured, takes_y=False),
+    )
 
 
 # Chebyshev's nodes, and from a function's values there to the series of its integral from -1.

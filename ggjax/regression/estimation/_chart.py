@@ -4,7 +4,6 @@ They are triangular in the coefficients, with the least linear first and the bas
 last. So they are the same for any units or origins, and for most ways to write one model.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._spec import Spec
 
 _FAR_DOWN = -16.0
+_WEAK = 3.0  # standard errors from 0
 
 
 def off_boundary(coefficients: np.ndarray) -> np.ndarray:
@@ -51,7 +51,8 @@ class Likelihoods(NamedTuple):
         logliks: From (fits in order, coefficients) to the values alone.
         rows: How many rows each has, or as many as would take as long.
         events: The weight of those that are not right-censored.
-        exact: False for a spline on its bound, whose likelihood is tilted to be level there.
+        exact: False where the likelihood is tilted to be level at the estimate: for a spline on its
+            bound, and for group terms, which take fewer nodes here. `logliks` is then not used.
     """
 
     steps: np.ndarray
@@ -65,7 +66,8 @@ class Likelihoods(NamedTuple):
     def of(cls, spec: Spec, estimate: np.ndarray) -> "Likelihoods":
         surface = Surface(spec, off_boundary(estimate))
         origin, pressed = np.zeros(surface.size), None
-        if surface.floor is not None and len(surface.floor.touching(origin)):
+        grouped = isinstance(surface.executor, Integral)
+        if grouped or (surface.floor is not None and len(surface.floor.touching(origin))):
             # The maximum of the likelihood as continued must be there, and as sharp as the fit's.
             top = surface(origin)
             pressed = top._replace(hessian=top.hessian - surface.continued(origin).hessian)
@@ -83,19 +85,11 @@ class Likelihoods(NamedTuple):
             return tuple(np.array(each) * surface.mean_weight for each in parts)
 
         response, weights, *_ = spec.observations
-        counts = np.array([spec.counts.rows]), np.array([weights @ ~response.right_censored])
-        integral = surface.executor
-        if not isinstance(integral, Integral):
-            values = functools.partial(logliks, spec)
-            return cls(
-                surface.steps[None], expand, lambda _, b: values(b), *counts, pressed is None
-            )
-
-        def integrals(_: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-            return integral.values(surface.steps_to(off_boundary(coefficients)))
-
-        rows = np.array([integral.work])
-        return cls(surface.steps[None], expand, integrals, rows, counts[1], pressed is None)
+        rows = surface.executor.work if isinstance(surface.executor, Integral) else spec.counts.rows
+        counts = np.array([rows]), np.array([weights @ ~response.right_censored])
+        return cls(
+            surface.steps[None], expand, lambda _, b: logliks(spec, b), *counts, pressed is None
+        )
 
 
 def held_at_boundary(spec: Spec, estimate: np.ndarray) -> np.ndarray:
@@ -111,6 +105,8 @@ class Chart:
     Attributes:
         order: The coefficient that each coordinate is the last to move.
         pinned: The coordinates of parameters on a boundary. Their unit is 1 on the link's scale.
+        still: Those, and a group term's entries that are near 0. None of them follows another's
+            ridge, on which it may meet 0 and have no curvature.
         top: The Hessians at 0.
         flatness: What each likelihood is divided by: for a sandwich, its mean design effect.
         spread: Roots of the covariances of u, which is the identity except for a sandwich.
@@ -121,7 +117,11 @@ class Chart:
         self.spec, self.likelihoods = spec, likelihoods
         self._anchors, count = off_boundary(coefficients), len(roots)
         held = held_at_boundary(spec, coefficients[0])
-        self.order, signs = _in_order(spec, held)
+        weak = np.zeros(len(held), bool)
+        if isinstance(spec, MarginalSpec):
+            weak = spec.diagonal & (coefficients[0] < _WEAK * np.linalg.norm(roots[0], axis=1))
+        self.order, signs = _in_order(spec, held, weak)
+        self.still = (held | weak)[self.order]
         self.pinned, size = held[self.order], len(self.order)
         self.peaks, _, hessian = likelihoods.expand(np.arange(count), np.zeros((count, size)))
         root = triangular_roots(-hessian, ~held[spec.free])
@@ -177,7 +177,7 @@ class Chart:
         return inside & (low < shape) & (shape < high)
 
 
-def _in_order(spec: Spec, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _in_order(spec: Spec, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The free coefficients from last to first, but for the formula's; and which way is up.
 
     Up is toward longer lives, so that a seed gives the same draws of time ratios as of hazard's.
@@ -189,7 +189,7 @@ def _in_order(spec: Spec, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     entries = places[spec.slices[-1].stop :]  # of any group terms
     order = np.concatenate([entries, *(places[spec.slices[i]][::-1] for i in positions)])
     order = order[spec.free[order]]
-    order = order[np.argsort(~first[order], kind="stable")]
+    order = order[np.lexsort([~second[order], ~first[order]])]
     falls = np.zeros(len(places), bool)
     for parameter, part in zip(family.parameters, spec.slices, strict=True):
         falls[part] = (parameter.role in ("effect", "other")) & ~first[part]

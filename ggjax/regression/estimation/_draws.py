@@ -45,7 +45,7 @@ class Sampler:
         excess = np.minimum(len(chart.order) * chart.flatness / likelihoods.events, _MOST_EXCESS)
         self._spread = chart.spread * np.sqrt(1 + excess)[:, None, None]
         wanted = self._to_follow()
-        self._ridges = follow_ridges(chart.expand, wanted, chart.top, chart.pinned)
+        self._ridges = follow_ridges(chart.expand, wanted, chart.top, chart.pinned, chart.still)
         pilots = _pilots(len(chart.order))
         fits, z = self._each(np.flatnonzero(wanted.any(axis=1)), pilots)
         self._excess = np.zeros(self._count)  # the most by which a pilot strays
@@ -89,11 +89,11 @@ class Sampler:
         ranks = np.argsort(-change, axis=1, kind="stable").argsort(axis=1)
         return np.asarray((change > _QUADRATIC) & (ranks < (1e6 / cost[:, None]).clip(4, 64)))
 
-    def __call__(self, normals: np.ndarray, checked: bool = True) -> np.ndarray:
+    def __call__(self, normals: np.ndarray) -> np.ndarray:
         """(fits, draws, coefficients), each from the same standard `normals`."""
         fits, z = self._each(np.arange(self._count), normals)
         found = self._at(fits, z)
-        lines = np.flatnonzero(self._checked[fits] & checked)
+        lines = np.flatnonzero(self._checked[fits])
         found[lines] = self._drawn_in(fits[lines], z[lines], found[lines])[0]
         return found.reshape(self._count, len(normals), -1)
 

@@ -89,20 +89,20 @@ def bent(ridges: list[Ridge], fits: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 def follow_ridges(
-    expand: Expansion, wanted: np.ndarray, top: np.ndarray, pinned: np.ndarray
+    expand: Expansion, wanted: np.ndarray, top: np.ndarray, pinned: np.ndarray, still: np.ndarray
 ) -> list[Ridge]:
     """The ridges that are `wanted`, a mask of (fits, coordinates).
 
     Args:
         top: The Hessians at the maxima.
-        pinned: The coordinates that are on a boundary, which is far down. They move in no walk but
-            their own, and that goes upward alone.
+        pinned: The coordinates that are on a boundary, which is far down. Their walks go upward.
+        still: Those that move in no walk but their own. The pinned are among them.
     """
     fits, axes = (np.repeat(each, 2) for each in np.nonzero(wanted))
     if not len(fits):
         return []
     sides = np.resize([-1.0, 1.0], len(fits))
-    walks = _Walks(expand, fits, axes, sides, top[fits], pinned)
+    walks = _Walks(expand, fits, axes, sides, top[fits], pinned, still)
     for _ in range(_ROUNDS):
         if not walks.going.any():
             break
@@ -127,11 +127,12 @@ class _Walks:
         sides: np.ndarray,
         top: np.ndarray,
         pinned: np.ndarray,
+        still: np.ndarray,
     ) -> None:
         count, places = len(fits), np.arange(len(pinned))
         self._expand, self._fits = expand, fits
         self._outward = sides[:, None] * (places == axes[:, None])
-        self._free = (places > axes[:, None]) & ~pinned
+        self._free = (places > axes[:, None]) & ~still
         everyone, origin = np.arange(count), np.zeros(self._free.shape)
         self._last = self._settled(everyone, origin, np.zeros(count), origin, top)[0]
         self._seen = [(everyone, np.zeros(count, int), Stations(*map(np.copy, self._last)))]

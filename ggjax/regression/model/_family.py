@@ -69,16 +69,20 @@ class Parameter(NamedTuple):
 
 
 class NamedLaw(NamedTuple):
-    """A law, and the name under which its compiled code is stored: None for users' own code."""
+    """A law, and the name under which its compiled code is stored: None for users' own code.
+
+    `cost` is how many values of a plain law go into one of its own.
+    """
 
     law: Law
     key: tuple[Any, ...] | None
+    cost: int = 1
 
     def __repr__(self) -> str:  # it is part of the name of stored code
         return object.__repr__(self.law) if self.key is None else f"NamedLaw{self.key}"
 
     def derived(self, law: Law, *how: Any) -> NamedLaw:
-        return NamedLaw(law, None if self.key is None else (*self.key, *how))
+        return NamedLaw(law, None if self.key is None else (*self.key, *how), self.cost)
 
 
 class Nesting(NamedTuple):

@@ -37,7 +37,7 @@ def add_group_terms(spec: Spec, bars: Sequence[Sequence[Bar]], frailty: str | No
             _refuse_constant_slopes(spec, term, members)
             _refuse_among_covariates(spec, term, members)
     if not spec.processes.several:
-        for sharing in _by_partition(spec):
+        for sharing in sharing_groups(spec):
             _refuse_repeated(spec, sharing)
             _refuse_few_rows(spec, sharing)
 
@@ -111,7 +111,7 @@ def same_groups(one: np.ndarray, other: np.ndarray) -> bool:
     return len(pairs) == len(np.unique(pairs[:, 0])) == len(np.unique(pairs[:, 1]))
 
 
-def _by_partition(spec: Spec) -> list[list[int]]:
+def sharing_groups(spec: Spec) -> list[list[int]]:
     """The terms that are on one parameter and part the rows alike."""
     found: list[list[int]] = []
     for i, (term, members) in enumerate(zip(spec.groups, spec.members, strict=True)):

@@ -21,6 +21,7 @@ from ggjax.regression.model._spec import Counts, Spec
 from ggjax.regression.model._storage import (
     spec_from_format_2,
     spec_from_format_3,
+    spec_from_format_4,
     spec_from_state,
     spec_to_state,
 )
@@ -93,10 +94,15 @@ def pool_from_format_2(state: Mapping[str, Any]) -> dict[str, Any]:
     return {**state, "model": spec_from_format_3(state["model"])}
 
 
+def pool_from_format_3(state: Mapping[str, Any]) -> dict[str, Any]:
+    """The third held one of the fourth."""
+    return {**state, "model": spec_from_format_4(state["model"])}
+
+
 def can_pool(example: Spec, table: pd.DataFrame) -> bool:
     """Whether this model of one group means the same for any other with the same levels."""
     family = example.family
-    if family.learn or family.falling or example.external is not None:
+    if family.learn or family.falling or example.groups or example.external is not None:
         return False
     outcome = ResponseFormula.of(example.formula, table.columns)
     designs = [each.design for each in example.designs]

@@ -74,13 +74,13 @@ def _log_ratios(spec: Spec, coefficients: Any, position: int, place: int) -> dic
     if _is_level(design.design, term):
         return {}
     # In a mixture, the share cured does not enter the law of the others.
-    others = spec.designs[: len(spec.designs) - (family.structure.cure == "mixture")]
-    elsewhere = {name for i, each in enumerate(others) if i != position for name in each.columns}
+    others = range(len(spec.designs) - (family.structure.cure == "mixture"))
+    elsewhere = {name for i in others if i != position for name in spec.columns_of(i)}
     shared = not elsewhere.isdisjoint(_columns_in(design.design, term))
     ratios = {}
     if position in (0, family.main) and not shared:
         shift = None
-        if base.hazard_shift and all(each.constant for each in spec.designs[1:count]):
+        if base.hazard_shift and all(map(spec.is_constant, range(1, count))):
             shift = base.hazard_shift(*_at_baseline(spec, coefficients)[:count])
         elif base.hazard_shift and not base.shifts_time:
             shift = base.hazard_shift(*[0.0] * count)

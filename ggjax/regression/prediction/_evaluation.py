@@ -28,7 +28,7 @@ _FUNCTIONS: dict[str, Callable[[Law], Any]] = {
     "mean": lambda law: law.mean,
     "log_cured": lambda law: law.log_cured,
 }
-_FLAT_BLOCK = 2048
+_FLAT_BLOCK, _DEAR_BLOCK = 2048, 256
 _FEW_CELLS = 1 << 13  # up to this, even unoptimised code takes a few milliseconds
 MANY_CELLS = 1 << 18  # beyond this, a kernel that broadcasts repays its compilation
 _DRAWS_AT_ONCE = 64
@@ -43,11 +43,13 @@ def evaluate(law: NamedLaw, name: str, *arrays: Any) -> Any:
     shape = np.broadcast_shapes(*(each.shape for each in values))
     if not active and math.prod(shape) > MANY_CELLS:
         return _on_grid(law, name, values, shape, None)
-    block, haste = ((_FLAT_BLOCK,), float), 2 if math.prod(shape) <= _FEW_CELLS else 1
+    size = _FLAT_BLOCK if law.cost == 1 else _DEAR_BLOCK
+    block, haste = ((size,), float), 2 if math.prod(shape) <= _FEW_CELLS else 1
+    haste = haste if law.cost == 1 else 0
     (function,) = compiled(Job(with_partials, law, (name, active), (block,) * len(values), haste))
     with own_settings():
         flat = [np.broadcast_to(each, shape).ravel() for each in values]
-        value, *partials = (each.reshape(shape) for each in in_blocks(function, flat, _FLAT_BLOCK))
+        value, *partials = (each.reshape(shape) for each in in_blocks(function, flat, size))
     return chained(value, partials, [arrays[i] for i in active]) if active else value
 
 

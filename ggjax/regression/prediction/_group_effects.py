@@ -17,8 +17,8 @@ from ggjax.regression.model._terms import Columns, Level, Predictor
 # The group after the last is a new one. A group's draws do not depend on which others are asked.
 Effects = Callable[[Sequence[np.ndarray]], list[np.ndarray]]
 
-_NODES = (33, 161, 641, 2561)
-_NODES_A_UNIT = 32  # of sd/unit, with which the steepest of our laws is resolved to 1e-6
+_NODES = 21, 41, 81, 161, 641, 2561
+_ALONE = 161  # the least for one parameter, at which even a far tail is right
 
 
 def new_effects(spec: Spec, entries: np.ndarray, normals: np.ndarray) -> list[np.ndarray]:
@@ -84,14 +84,18 @@ def averaged_over_groups(
     for position, loadings in by_parameter.items():
         sd = np.sqrt(np.max(sum(each(typical) ** 2 for each in loadings)))
         nodes = _nodes(spec, position, sd / units(spec, typical[:count])[position])
+        nodes = nodes if len(by_parameter) > 1 else max(nodes, _ALONE)
         place = position + len(family.constants) * (position >= len(family.base.parameters))
-        law = _averaged(law, place, len(loadings), nodes)
+        law = _averaged(law, place, len(loadings), nodes, family.log_time)
     return law, [each for loadings in by_parameter.values() for each in loadings]
 
 
 def _nodes(spec: Spec, position: int, width: float) -> int:
-    """Enough for effects of so many units. The main parameter's have room for wider draws."""
-    wanted = max(_NODES_A_UNIT * width * 2, _NODES[position == spec.family.main])
+    """Enough to resolve a doubly exponential tail to 1e-6, under effects of so many units.
+
+    There is room for draws half as wide again. A scale moves a tail twice as fast.
+    """
+    wanted = 16 * np.hypot(1, 2.1 * width * (1 if position == spec.family.main else 2))
     if wanted > 4 * _NODES[-1]:
         label = spec.family.parameters[position].label
         warn(
@@ -102,8 +106,11 @@ def _nodes(spec: Spec, position: int, width: float) -> int:
 
 
 @functools.cache
-def _averaged(law: NamedLaw, *how: int) -> NamedLaw:
-    return law.derived(over_normal(law.law, *how), "over groups", *how)
+def _averaged(law: NamedLaw, place: int, loadings: int, nodes: int, log_time: bool) -> NamedLaw:
+    mixture = over_normal(law.law, place, loadings, nodes, log_time)
+    return law.derived(mixture, "over groups", place, loadings, nodes)._replace(
+        cost=law.cost * nodes
+    )
 
 
 def applies_to(

@@ -150,6 +150,7 @@ class FittedModel(Predicting):
             for a spline on the odds scale) and `ratio` (of any other parameter with a log link),
             each with `_lower` and `_upper`. A time or hazard ratio is NaN where it is not constant.
             In a mixture it is that of the uncured, and with a background that of the excess hazard.
+            With group terms it is within a group, and if the slope varies, within a typical one.
         """
         check_level(level)
         return _effects.effects(self._spec, self._uncertain_coefficients(), level)

@@ -121,7 +121,7 @@ class Fit(FittedModel):
                 self._draws(DRAWS, 0), [0.5 - level / 2, 0.5 + level / 2], 0
             ).T
         if self._groups is not None:
-            draws = self._uncertainty.along_ridges if self.converged else None
+            draws = self._uncertainty.draws if self.converged else None
             figures = np.vstack([figures, self._groups.figures(level, draws)])
         names = self._spec.names + self._spec.spread_names
         return pd.DataFrame(figures, names, list(SUMMARY_COLUMNS))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from ggjax.regression.estimation._chart import held_at_boundary
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.estimation.groups._effects import AtEstimate
 from ggjax.regression.model._marginal import MarginalSpec
@@ -32,7 +33,9 @@ class GroupUncertainty:
         return AtEstimate(self.spec, self._estimate)
 
     def spreads(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.spec.spreads(coefficients[..., self._count :])
+        """NaN for a term on a parameter that is on its boundary, where it has no effect."""
+        lost = held_at_boundary(self.spec, self._estimate)
+        return self.spec.spreads(np.where(lost, np.nan, coefficients)[..., self._count :])
 
     @property
     def _is_sd(self) -> np.ndarray:
@@ -48,7 +51,7 @@ class GroupUncertainty:
         with np.errstate(over="ignore"):
             return np.where(self._is_sd, np.exp(places), np.tanh(places))
 
-    def figures(self, level: float, draws: Callable[[int], np.ndarray] | None) -> np.ndarray:
+    def figures(self, level: float, draws: Callable[[int, int], np.ndarray] | None) -> np.ndarray:
         """The spreads' columns of `summary`.
 
         Wald's interval is a poor one for a spread that is loosely known or on its boundary, which
@@ -56,7 +59,7 @@ class GroupUncertainty:
         """
         figures, errors = self._wald_figures(level)
         if draws is not None and (loose := ~(errors < _SHARP) & ~np.isnan(figures[:, 0])).any():
-            found = np.nan_to_num(self.spreads(draws(_DRAWS))[:, loose])
+            found = np.nan_to_num(self.spreads(draws(_DRAWS, 0))[:, loose])
             low, high = np.quantile(found, [0.5 - level / 2, 0.5 + level / 2], axis=0)
             figures[loose, 2:] = np.transpose(
                 [np.fmin(figures[loose, 0], low), np.fmax(figures[loose, 0], high)]

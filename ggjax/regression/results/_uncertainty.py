@@ -17,8 +17,11 @@ from ggjax.regression.estimation._draws import STRAYING, Sampler, normal_draws
 from ggjax.regression.estimation._floor import Floor
 from ggjax.regression.estimation._lawful import made_to_rise
 from ggjax.regression.estimation._profile import Profile
+from ggjax.regression.estimation.groups._effects import AtEstimate
 from ggjax.regression.model._blocks import blas_threads_for
+from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._devices import own_settings
+from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._slopes import Slopes, gains_from_falling
 from ggjax.regression.model._spec import Spec
 
@@ -71,7 +74,10 @@ class Uncertainty:
 
     @functools.cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(self._estimates, Likelihoods.of(self._spec, self._estimates.coefficients[0]))
+        spec, estimate = self._spec, self._estimates.coefficients[0]
+        if isinstance(spec, MarginalSpec):
+            spec = twinned(spec, nodes=AtEstimate(spec, estimate).fewest_nodes())
+        return Sampler(self._estimates, Likelihoods.of(spec, estimate))
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """One a line. The first few are the same for any `count`."""
@@ -84,11 +90,6 @@ class Uncertainty:
             if self._follows and self._sampler.doubtful[0]:
                 warn(STRAYING)
         return last[1][:count].copy()
-
-    def along_ridges(self, count: int) -> np.ndarray:
-        """Draws for the group terms' entries, whose own ridges come first and so need no check."""
-        with computing(self._spec):
-            return self._sampler(standard_normals(count, self._spec.free.sum(), 0)[0], False)[0]
 
     def _drawn(self, count: int, seed: int) -> np.ndarray:
         normals = standard_normals(count, self._spec.free.sum(), seed)[0]

@@ -1,24 +1,34 @@
 """What is known of the groups' effects at an estimate, and under draws of the coefficients.
 
 Each group's likelihood is taken to be the normal one that matches it at the mode. Under a draw,
-that is joined to the draw's own covariance, so that a wider one shrinks the effects less.
+that is joined to the draw's own covariance, so that a wider one shrinks the effects less. Where
+trials show that this misses the modes, they are found anew under every draw.
 """
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from ggjax.regression.design._grouping import Runs
+from ggjax.regression.design._messages import warn
+from ggjax.regression.estimation._centring import Centring, event_means
 from ggjax.regression.estimation._chart import off_boundary
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.estimation.groups._elimination import Crossed, Nested
 from ggjax.regression.estimation.groups._integral import Integral
+from ggjax.regression.estimation.groups._modes import Mode
 from ggjax.regression.model._marginal import MarginalSpec
 
 # Past this work for one elimination, every draw has the estimate's covariance. The groups are then
 # in their thousands, or crossed in their hundreds, and it is well known.
 _QUICK = 20_000
 _NUMBERS_AT_ONCE = 1 << 21
+_MOST_WORK = 500_000  # for finding the modes under every draw, which then takes a minute or so
+_TRIED, _STRAY = 6, 0.4  # draws; and the root mean square miss, in standard errors
+# For a few draws: L, the precision of v, its right sides, and how many of those count.
+_Given = tuple[np.ndarray, Nested | Crossed, np.ndarray, int]
 
 
 class AtEstimate:
@@ -30,6 +40,11 @@ class AtEstimate:
         self.integral = self._surface.executor
         self._modes, self.cells = self.integral.modes, self.integral.modes.cells
         self._mode = self._modes.find(np.zeros(self._surface.size), None)
+        rows = np.arange(len(spec.data))
+        means = event_means(spec, rows, Runs.of(np.array([len(rows)])))
+        self._centring = Centring.of(
+            spec, self._surface.anchor[None], self._surface.steps[None], means
+        )
         self.gain = functools.cache(self._gain)
 
     def _gain(self, nodes: int, level: int = 0) -> float:
@@ -37,6 +52,14 @@ class AtEstimate:
         if self._mode is None:
             return np.nan
         return self.integral.quadrature(self._mode, nodes, level).gain
+
+    def fewest_nodes(self) -> int:
+        """Those with which the likelihood keeps its shape, though not its last digits."""
+        nodes, slack = self.spec.nodes, 0.01 * math.sqrt(self.cells.families.size)
+        fewer = (each for each in (3, 5, 9, 19) if each < nodes)
+        return next(
+            (each for each in fewer if abs(self.gain(each) - self.gain(nodes)) < slack), nodes
+        )
 
     def effects(self) -> np.ndarray:
         """The modes; NaN where a search that failed left none."""
@@ -60,24 +83,48 @@ class AtEstimate:
             total = total + count * variances + ((means - modes) ** 2).sum(axis=0)
         return np.sqrt(total / len(coefficients))
 
-    def _given(
-        self, coefficients: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, Nested | Crossed, np.ndarray, int]]:
-        """For a few draws: L, the precision of v, its right sides, and how many of them count."""
+    def _given(self, coefficients: np.ndarray) -> Iterator[_Given]:
         mode, modes, z = self._mode, self._modes, self._surface.steps_to(off_boundary(coefficients))
         assert mode is not None
+        straight = z - self._centring.bend(0, z)  # in which the likelihood is nearer quadratic
+        strays = not self._foretells(z[:_TRIED], straight)
+        if strays and self.integral.work > _MOST_WORK:
+            warn(
+                "the groups' effects could not be made to follow the draws of the coefficients, so "
+                "their intervals may be too wide; centre the covariates, or use fit_bayes"
+            )
+        elif strays:
+            for own, line in zip(z, straight, strict=True):
+                found = modes.find(own, mode)
+                yield self._under(mode, line) if found is None else self._under(found, own)
+            return
         crossed, (cells, slots) = self.cells.stages[-1].crossed, mode.v.shape
         if cells * slots**2 + (0 if crossed is None else crossed.max() ** 2) <= _QUICK:
-            for own in z:
-                root = modes.root_at(own)
-                right = root.T @ modes.pull(mode, own[None])
-                yield root, modes.precision(root, mode.curvature), right, 1
+            yield from (self._under(mode, line) for line in straight)
             return
         step = min(max(_NUMBERS_AT_ONCE // mode.v.size, 1), 50)
         for start in range(0, len(z), step):
-            some = z.take(range(start, start + step), axis=0, mode="clip")  # so that seeds agree
+            some = straight.take(
+                range(start, start + step), axis=0, mode="clip"
+            )  # so that seeds agree
             right = mode.root.T @ modes.pull(mode, some)
             yield mode.root, mode.precision, right, min(step, len(z) - start)
+
+    def _under(self, mode: Mode, z: np.ndarray) -> _Given:
+        root = self._modes.root_at(z)
+        right = root.T @ self._modes.pull(mode, z[None])
+        return root, self._modes.precision(root, mode.curvature), right, 1
+
+    def _foretells(self, z: np.ndarray, straight: np.ndarray) -> bool:
+        """Whether the expansion at the estimate comes near the modes at these z."""
+        assert self._mode is not None
+        misses = []
+        for own, line in zip(z, straight, strict=False):
+            if (found := self._modes.find(own, self._mode)) is not None:
+                _, precision, right, _ = self._under(self._mode, line)
+                variances = found.precision.covariances().diagonal(0, 1, 2)
+                misses.append(np.mean((precision.solve(right)[..., 0] - found.v) ** 2 / variances))
+        return sum(misses) <= _STRAY**2 * len(misses)
 
     def _loadings(self, root: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each term: a cell of each group, and from its v to that group's effects."""

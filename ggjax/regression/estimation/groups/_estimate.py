@@ -135,14 +135,14 @@ def _thorough_root(spec: MarginalSpec, estimate: np.ndarray, root: np.ndarray) -
 def _on_boundaries(spec: MarginalSpec, estimate: np.ndarray) -> tuple[str, ...]:
     notes = []
     for term, part in zip(spec.groups, spec.entry_slices, strict=True):
-        if estimate[part][spec.diagonal[part]].all():
+        if estimate[part][spec.diagonal[part]].all() or held_at_boundary(spec, estimate)[part][0]:
             continue
         spreads = dict(zip(term.spread_names, term.spreads(estimate[part]), strict=True))
         if zero := [name for name in term.spread_names[: term.width] if spreads[name] == 0]:
             notes.append(
                 f"{' and '.join(zero)} {'is' if len(zero) == 1 else 'are'} 0, on the boundary: "
-                "the groups differ no more than chance allows. The data may still allow more, as "
-                "the interval shows."
+                "the groups differ no more than chance allows. Its interval shows how much "
+                "the data still allow."
             )
         else:
             name, effects = term.spread_names[-1], counted(term.width, "separate effect")
@@ -195,7 +195,7 @@ def _of_few_nodes(at: AtEstimate) -> tuple[str, ...]:
             continue
         error = at.gain(spec.nodes, level) - at.gain(better, level)
         # With many events, an error of this size moves no estimate by a fifth of its own.
-        if abs(error) > 0.1 + 0.03 * math.sqrt(groups.size) * (events >= 3):
+        if abs(error) > 0.1 + 0.03 * math.sqrt(groups.size) * (events * width >= 3):
             pairs = zip(spec.groups, at.cells.terms, strict=True)
             name = next(term.grouping.name for term, (_, own) in pairs if own.start == slots.start)
             method = "Laplace's method" if spec.nodes == 1 else f"Quadrature on {spec.nodes} nodes"

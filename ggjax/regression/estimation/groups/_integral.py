@@ -92,14 +92,6 @@ class Integral:
             hessian[both] = (columns[both] + columns[both].T) / 2
         return [np.concatenate([[value], gradient, hessian.ravel()]) / self._weight]
 
-    def values(self, z: np.ndarray) -> np.ndarray:
-        """For each line, to about 0.01."""
-        centre, values = self.modes.find(np.zeros(z.shape[1]), self._last), np.full(len(z), -np.inf)
-        for i, own in enumerate(z):  # quadrature hardly minds where its nodes are centred
-            if mode := self.modes.find(own, centre, 1e-7 if self._nodes < 5 else 0.1):
-                values[i] = _laplace(mode) + self.quadrature(mode, self._nodes).gain
-        return values
-
     def quadrature(self, mode: Mode, nodes: int, level: int = 0) -> _Quadrature:
         """Over one grouping's effects, with those of any others held at the mode."""
         (groups, slots), modes = self.modes.cells.levels[level], self.modes

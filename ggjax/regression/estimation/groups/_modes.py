@@ -71,22 +71,19 @@ class Modes:
         at_zero = mode.slope[:, :q] - matvec(mode.curvature[..., :q], mode.v @ mode.root.T)
         return at_zero[..., None] + mode.curvature[..., q:] @ steps.T
 
-    def find(self, z: np.ndarray, near: Mode | None, tolerance: float = _SETTLED) -> Mode | None:
-        """From what `near` foretells. None if no effects make the rows possible, or none is best.
-
-        `tolerance` is twice what one more step may promise any family.
-        """
+    def find(self, z: np.ndarray, near: Mode | None) -> Mode | None:
+        """From what `near` foretells. None if the rows are impossible, or no effects are best."""
         root, starts = self.root_at(z), [np.zeros(self.cells.share.shape)]
         if near is not None:
             foretold = self.precision(root, near.curvature).solve(root.T @ self.pull(near, z[None]))
             starts = [foretold[..., 0], near.v, *starts]
-        at = self._expanded(z, root, starts[0], near is not None and tolerance == _SETTLED)
+        at = self._expanded(z, root, starts[0], near is not None)
         if not np.isfinite(at.value).all() or self._gain(at)[1].max() > _FAR:
             at = self._expanded(z, root, self._possible(z, root, starts), False)
-        found = self._climb(at, tolerance) if np.isfinite(at.value).all() else None
+        found = self._climb(at) if np.isfinite(at.value).all() else None
         if found is None or not found.precision.definite:
             return None
-        whole = found.slope.shape[1] == len(root) + self.rows.size or tolerance > _SETTLED
+        whole = found.slope.shape[1] == len(root) + self.rows.size
         return found if whole else self._expanded(z, root, found.v, True)
 
     def _own(self, v: np.ndarray, value: np.ndarray) -> np.ndarray:
@@ -127,14 +124,14 @@ class Modes:
             value = np.where(outside, found.max(axis=1), value)
         return v
 
-    def _climb(self, at: Mode, tolerance: float) -> Mode | None:
+    def _climb(self, at: Mode) -> Mode | None:
         families, before = self.cells.families, np.inf
         for _ in range(_MOST_STEPS):
             step, gain = self._gain(at)
-            if (most := gain.max()) < tolerance or before / 4 < most < _ROUNDING:
+            if (most := gain.max()) < _SETTLED or before / 4 < most < _ROUNDING:
                 return at
             before, length, value = most, np.ones(families.size), families.total(at.value)
-            last = most**2 < 10 * tolerance and tolerance == _SETTLED
+            last = most**2 < 10 * _SETTLED
             for _ in range(_MOST_HALVINGS):
                 v = at.v + length[families.index, None] * step
                 rise = (
