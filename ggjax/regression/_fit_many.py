@@ -51,6 +51,7 @@ def fit_many(
     robust: bool = False,
     cluster: Any = None,
     method: str = "mle",
+    quadrature: int | None = None,
     progress_bar: bool | Callable[[int, int], None] = True,
     mesh: jax.sharding.Mesh | None = None,
 ) -> Fits:
@@ -58,8 +59,8 @@ def fit_many(
 
     The groups are searched together on the device. One that is not plainly at a regular maximum
     goes through `fit`, at `fit`'s speed. So do all, in a model with a `Spline`, a `CustomFamily`,
-    "genf", `cure`, `acceleration`, `external`, or a term that learns from the rows, such as
-    `ns(x, 3)` or `I(x - x.mean())`. The arguments not listed here are those of `fit`.
+    "genf", `cure`, `acceleration`, `external`, a group term, or a term that learns from the rows,
+    such as `ns(x, 3)` or `I(x - x.mean())`. The arguments not listed here are those of `fit`.
 
     To fit one series over many thresholds, stack a copy of it for each, with the threshold in a
     column `u`, and fit `"I(rain - u) ~ 1"` with `by="u"` and `Peaks(threshold=0, per_year=365)`.
@@ -87,8 +88,9 @@ def fit_many(
     wanted = Wanted.among(locals())
     if Processes.of(devices := device_path(chosen_mesh(mesh))).several:
         raise ValueError("mesh= must hold this process's devices; give each process its own groups")
+    how = Method(method, robust, cluster, mesh, quadrature)
     with TABLE_WORK:
-        job = _Job(wanted, as_table(data), _column_names(by), Method(method, robust, cluster, mesh))
+        job = _Job(wanted, as_table(data), _column_names(by), how)
     keys, example = job.grouped.keys, job.example()
     with progress(progress_bar, len(keys), "fitting", "group") as advance:
         with collected() as said:

@@ -9,10 +9,15 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.estimation.batch._search import Maxima
-from ggjax.regression.model._pool import Pool, pool_from_format_1, pool_from_format_2
+from ggjax.regression.model._pool import (
+    Pool,
+    pool_from_format_1,
+    pool_from_format_2,
+    pool_from_format_3,
+)
 from ggjax.regression.results._fit import Fit
 
-FORMAT = 3  # of a stored `Fits`
+FORMAT = 4  # of a stored `Fits`
 
 
 @dataclass(eq=False)
@@ -127,6 +132,8 @@ class Results:
             pool = pool and pool_from_format_2(pool)
             of_others = [fit._errors for fit in fields["apart"].values()]
             fields["robust"] = any("sandwich" in text for text in (*fields["errors"], *of_others))
+        if number <= 3:
+            pool = pool and pool_from_format_3(pool)
         return cls(pool and Pool.from_state(pool), **fields)
 
 

@@ -110,16 +110,17 @@ class Fits:
         results = self._results
         usual = self._example()._spec
         others = np.setdiff1d(np.arange(len(self)), list(results.apart))
-        figures = np.full((len(self), len(usual.names), 4 if level else 1), np.nan)
+        labels = usual.names + usual.spread_names * bool(level)
+        figures = np.full((len(self), len(labels), 4 if level else 1), np.nan)
         if results.pooled.any():
             members = results.member_of[results.pooled]
             found = results.coefficients[members], results.roots[members]
             figures[results.pooled] = (
                 wald_figures(*found, usual.free, level) if level else found[0][..., None]
             )
-        names = np.tile(np.array(usual.names, object), len(others))
+        names = np.tile(np.array(labels, object), len(others))
         parts = [
-            (others.repeat(len(usual.names)), names, figures[others].reshape(-1, figures.shape[-1]))
+            (others.repeat(len(labels)), names, figures[others].reshape(-1, figures.shape[-1]))
         ]
         for place, fit in results.apart.items():
             table = fit.summary(level) if level else fit.coefficients.to_frame()
@@ -156,14 +157,16 @@ class Fits:
             newdata: If it has the `by` columns, each row goes to its own group; otherwise every
                 row goes to every group. By default each group's fitted rows, or one row if there
                 are no covariates.
-            interval: "delta" is much the quicker for many groups.
+            interval: "delta" is much the quicker for many groups. With group terms it needs
+                `marginal=True`.
             **options: The other options of `Fit.predict`. With any but `mesh` and one `given` time,
                 the groups are taken one by one.
 
         Returns:
             A long table: the `by` columns; `row`, unless there is one a group by default; `time`,
             `prob` or `period` if there is one; and `estimate`, `lower` and `upper`. They are NaN
-            where a group has no such prediction, and one warning counts those groups.
+            where a group has no such prediction, and one warning counts those groups. With group
+            terms, `applies_to` comes last.
         """
         options |= {"times": times, "probs": probs, "periods": periods, "level": level}
         options |= {"interval": interval, "draws": draws, "seed": seed}

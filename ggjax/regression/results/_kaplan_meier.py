@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ggjax.regression.design._bars import split_bars
 from ggjax.regression.design._formula import split
 from ggjax.regression.design._frame import read_frame
 from ggjax.regression.design._messages import check_level, refuse_rows
@@ -38,6 +39,11 @@ def kaplan_meier(
         ValueError: If a row is left- or interval-censored, or the input is bad.
     """
     left, right = split(formula if "~" in str(formula) else f"{formula} ~ 1")
+    if bars := split_bars(right)[1]:
+        raise ValueError(
+            f"kaplan_meier fits no model, so it takes no group term such as {bars[0]}; leave it "
+            f"out, or write {' + '.join(bars[0].columns)} for a curve for each group"
+        )
     frame = read_frame(left, [right], data, weights, (), 0.0, Processes())
     groups = frame.designs[0].groups(frame.table)
     return product_limit_table(frame.response, frame.weights, groups, level)

@@ -55,14 +55,14 @@ def predict_groups(
         columns["row"] = lines.labels.repeat(count)
     if request.column:
         columns[request.column] = np.tile(request.points, sizes.sum())
-    for name in set(keys.names) & {*columns, *_FIGURES}:
+    words = {"applies_to": np.full(length, None, object)} if example._spec.groups else {}
+    for name in set(keys.names) & {*columns, *_FIGURES, *words}:
         raise ValueError(f"by={name!r} has the name of a column of predictions; rename it")
 
-    def alone(group: int) -> np.ndarray:
+    def alone(group: int) -> pd.DataFrame:
         own = lines.rows[lines.runs.rows(group)]
         rows = None if lines.table is None else lines.table.take(own)
-        table = results.fit(group).predict(rows, what, **options)
-        return np.asarray(table[_FIGURES].to_numpy().T.reshape(3, -1, count))
+        return results.fit(group).predict(rows, what, **options)
 
     wanted = (sizes > 0) & (results.n > 0)
     together = wanted & results.pooled & (not own_given and _can_batch(example, what, options))
@@ -82,7 +82,11 @@ def predict_groups(
             )
         for group in apart:
             found, cautions, error = Outcome.of(alone, group)
-            figures[:, output.rows(group)] = np.nan if error else found
+            if error is None:
+                own = output.rows(group)
+                figures[:, own] = found[_FIGURES].to_numpy().T.reshape(3, -1, count)
+                for name, column in words.items():
+                    column[own.start * count : own.stop * count] = found[name]
             if error or cautions:
                 said[group] = str(error or cautions[0])
             advance(sizes[group])
@@ -96,7 +100,8 @@ def predict_groups(
     said = {group: text for group, text in said.items() if results.converged[group]}
     warn_of(keys, said, "have predictions that are missing or need caution")
     groups = keys[output.owners().repeat(count)].to_frame(index=False)
-    return groups.assign(**columns, **dict(zip(_FIGURES, figures.reshape(3, -1), strict=True)))
+    columns |= dict(zip(_FIGURES, figures.reshape(3, -1), strict=True))
+    return groups.assign(**columns, **words)
 
 
 _UNSOUND = ", so their predictions are NaN or unsound"

@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -81,3 +82,23 @@ def assert_as_alone(fits, formula, table, family, **options):
         for found in (own.summary(), summary.loc[group]):
             assert list(found.index) == list(wanted.index)
             assert_allclose(found, wanted, rtol=1e-6, atol=1e-6)
+
+
+class OneWay(NamedTuple):
+    """Balanced groups `g` of lognormal times `t`, and their maximum likelihood in closed form."""
+
+    table: pd.DataFrame
+    mean: float
+    sigma: float
+    sd: float
+    effects: pd.Series
+
+    @classmethod
+    def drawn(cls, labels, size, seed=0):
+        rng, g = np.random.default_rng(seed), np.repeat(labels, size)
+        y = pd.Series(rng.normal(size=len(labels)).repeat(size) + rng.normal(0, 0.4, len(g)))
+        means, within = y.groupby(g).mean(), y.groupby(g).var().mean()
+        between = means.var(ddof=0) - within / size
+        effects = (means - y.mean()) * between / means.var(ddof=0)
+        table = pd.DataFrame({"g": g, "t": np.exp(y)})
+        return cls(table, y.mean(), within**0.5, between**0.5, effects)

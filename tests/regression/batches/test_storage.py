@@ -92,6 +92,25 @@ def test_format_3_still_opens():
     assert [fits[1]._robust for fits in stored] == [True, False]
 
 
+def fits_of_format_4():
+    """The first are pooled, and the second have a group term."""
+    rows = ggjax.datasets.load("sleep")[:60].assign(late=lambda rows: rows.days > 4)
+    return [
+        ggjax.fit_many(f"t ~ {right}", rows, "late", "lognormal")
+        for right in ("days", "(1 | subject)")
+    ]
+
+
+def test_format_4_still_opens():
+    """Never make this file again."""
+    with Path(__file__).with_name("format_4.pickle").open("rb") as file:
+        stored = Watchful(file).load()
+    row = {"days": 4, "subject": "s308"}
+    for pair in zip(stored, fits_of_format_4(), strict=True):
+        pd.testing.assert_frame_equal(*(f.predict(row, "median", level=None) for f in pair))
+    assert stored[1].summary().loc[(True, "mu:sd(Intercept|subject)"), "lower"] > 0
+
+
 def test_a_later_format_is_refused(factory):
     state = factory[1].__getstate__() | {"format": 99}
     with pytest.raises(ValueError, match="stored by a later ggjax"):
