@@ -10,6 +10,7 @@ from ggjax.plots._comparison import comparison
 from ggjax.plots._curves import fitted_hazard, fitted_survival
 from ggjax.plots._laws import cdf, cumhazard, density, hazard, quantile, survival
 from ggjax.plots._paper import probability
+from ggjax.plots._ranks import group_effects
 from ggjax.plots._return_levels import return_levels
 from ggjax.plots._shapes import hazard_shapes
 from ggjax.plots._thresholds import mean_residual_life, threshold_stability
@@ -22,6 +23,7 @@ __all__ = [
     "density",
     "fitted_hazard",
     "fitted_survival",
+    "group_effects",
     "hazard",
     "hazard_shapes",
     "mean_residual_life",

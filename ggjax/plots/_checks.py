@@ -9,19 +9,22 @@ from scipy.special import ndtri, ndtri_exp
 
 from ggjax.plots._axes import GREY, prepare
 from ggjax.plots._empirical import has_intervals, positions
-from ggjax.plots._fits import response_name
-from ggjax.regression._views import FittedModel, traits
+from ggjax.plots._fits import response_name, whose
+from ggjax.regression._views import FittedModel, is_marginal, marginal_residuals, traits
 
 
 def cox_snell(fit: FittedModel, *, ax: Axes | None = None) -> Axes:
     """Draw the cumulative hazard of the Cox-Snell residuals, which a good fit puts on the diagonal.
 
+    With group terms the residuals are those in the fitted groups; or if those have under five
+    events an effect, those of the law averaged over groups. The axis says which, as in `qq`.
+
     Args:
         fit: The result of `ggjax.fit` or `ggjax.fit_bayes`.
         ax: The axes to draw on. By default, a new figure's.
     """
-    residual, survival = residual_positions(fit)
-    ax = prepare(ax, "Cox–Snell residual", "Cumulative hazard of the residuals")
+    residual, survival = _all_positions(fit)
+    ax = prepare(ax, "Cox–Snell residual" + whose(None, fit), "Cumulative hazard of the residuals")
     return _against_diagonal(ax, residual, -np.log(survival))
 
 
@@ -36,10 +39,10 @@ def qq(fit: FittedModel, *, ax: Axes | None = None) -> Axes:
         fit: The result of `ggjax.fit` or `ggjax.fit_bayes`.
         ax: The axes to draw on. By default, a new figure's.
     """
-    residual, survival = residual_positions(fit)
+    residual, survival = _all_positions(fit)
     kind = traits(fit)
     if kind.rows_differ or kind.levels_off or fit.residuals()["entry"].any():
-        ax = prepare(ax, "Standard normal quantile", "Quantile residual")
+        ax = prepare(ax, "Standard normal quantile", "Quantile residual" + whose(None, fit))
         return _against_diagonal(ax, -ndtri(survival), -ndtri_exp(-residual))
     observed, survival = positions(fit.response)
     name = response_name(fit)
@@ -47,9 +50,11 @@ def qq(fit: FittedModel, *, ax: Axes | None = None) -> Axes:
     return _against_diagonal(ax, quantiles(fit, None, 1 - survival), observed)
 
 
-def residual_positions(fit: FittedModel) -> tuple[np.ndarray, np.ndarray]:
-    traits(fit)
-    residuals = fit.residuals()
+def _all_positions(fit: FittedModel) -> tuple[np.ndarray, np.ndarray]:
+    return residual_positions(fit, marginal_residuals(fit) if is_marginal(fit) else fit.residuals())
+
+
+def residual_positions(fit: FittedModel, residuals: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     if not has_intervals(fit.response):
         # The exponential law has no memory, so each row's clock may start at its entry.
         residuals[["lower", "upper"]] = residuals[["lower", "upper"]].sub(

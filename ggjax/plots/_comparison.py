@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,8 +20,9 @@ from ggjax.plots._fits import (
     describe_row,
     group_curve,
     groups,
-    one_row,
+    middle_row,
     response_name,
+    whose,
 )
 from ggjax.plots._return_levels import Observed, draw_observed, prepare_for_levels
 from ggjax.plots._smoothing import smoothed_hazard
@@ -83,6 +85,8 @@ def comparison(
         for ax in (above, below):
             axis.finish(ax, first, grid, group.rows)
             ax.label_outer()
+    for ax in (top[0], bottom[0]):
+        ax.set_ylabel(ax.get_ylabel() + whose(by, *everyone))
     axis.limit_hazard(bottom[0], max(ceilings))
     return _with_legend(figure)
 
@@ -141,7 +145,7 @@ def _survival(
     prepare(ax, response_name(first), axis.survival_label(_is_net(first), given))
     ax.set_title(literal(group.label))
     for fit, style in models:
-        curve = group_curve(fit, group.rows, "survival", grid, level=None, given=given)
+        curve = group_curve(fit, group, "survival", grid, level=None, given=given)
         ax.plot(grid, curve["estimate"].to_numpy(), **style)
     causes = ", all causes" * _is_net(first)
     name = f"{axis.estimator_name(first.response)} and\nsmoothed hazard{causes}"
@@ -157,7 +161,7 @@ def _hazard(
     prepare(ax, response_name(first), "Excess hazard" if _is_net(first) else "Hazard")
     tops = []
     for fit, style in models:
-        curve = group_curve(fit, group.rows, "hazard", grid, level=None)
+        curve = group_curve(fit, group, "hazard", grid, level=None)
         ax.plot(grid, curve["estimate"].to_numpy(), **style)
         hazards = curve["estimate"].to_numpy()
         anyone_left = np.cumsum(np.append(0, hazards[1:] * np.diff(grid))) < _ALL_BUT_GONE
@@ -178,13 +182,21 @@ def _general(
 
 
 def _return_levels(ax: Axes, models: list[_Model], horizon: float | None) -> None:
-    widest = max((each.fit for each in models), key=lambda fit: len(fit.covariates))
-    row = one_row(widest, None) if widest.covariates else None
+    fits = [each.fit for each in models]
+    widest = max(fits, key=lambda fit: (len(traits(fit).groupings), len(fit.covariates)))
+    shown = [
+        name for fit in fits for name in (*fit.covariates, *itertools.chain(*traits(fit).groupings))
+    ]
+    row = None
+    if shown:  # the same row of every fit, since each keeps only its own columns
+        middle = [middle_row(widest)]
+        parts = [fit.data.iloc[middle].reset_index(drop=True) for fit in (widest, *fits)]
+        row = pd.concat(parts, axis=1).pipe(lambda both: both.loc[:, ~both.columns.duplicated()])
     observed = Observed.of(widest, row)
     periods = observed.periods_until(horizon)
     prepare_for_levels(ax, widest)
     if row is not None:
-        ax.set_title(literal(describe_row(row[widest.covariates])))
+        ax.set_title(literal(describe_row(row[list(dict.fromkeys(shown))])))
     for fit, style in models:
         curve = fit.predict(row, "return_level", periods=periods, level=None)
         ax.plot(periods, curve["estimate"].to_numpy(), **style)

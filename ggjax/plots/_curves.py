@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ggjax.plots import _time_axis as axis
 from ggjax.plots._axes import GENERAL, GREY, curve_with_band, legend, literal, prepare
-from ggjax.plots._fits import group_curve, groups, response_name
+from ggjax.plots._fits import group_curve, groups, response_name, whose
 from ggjax.regression._views import FittedModel, traits
 
 
@@ -29,6 +29,8 @@ def fitted_survival(
     Each curve is the average over its group's rows, so it estimates what Kaplan-Meier does. With
     left or interval censoring Turnbull's estimate takes the place of Kaplan-Meier's. A group of
     over 1,000 rows is represented by 1,000, at evenly spaced quantiles of their fitted survival.
+    With group terms the rows are in their fitted groups; or if those have under five events an
+    effect and `by` does not name them, the curve is averaged over groups. The axis says which.
 
     Args:
         fit: The result of `ggjax.fit` or `ggjax.fit_bayes`.
@@ -46,15 +48,15 @@ def fitted_survival(
     given = axis.settled_entry(fit, members) if given is None else given
     grid, all_cause = axis.grid(fit, times, horizon, given), all_cause and bool(kind.life_table)
     net = kind.excess and not all_cause
-    ax = prepare(ax, response_name(fit), axis.survival_label(net, given))
-    for label, rows in members:
+    ax = prepare(ax, response_name(fit), axis.survival_label(net, given) + whose(by, fit))
+    for group in members:
         options = {"level": level, "given": given, "all_cause": all_cause}
-        curve = group_curve(fit, rows, "survival", grid, **options)
-        colour = curve_with_band(ax, grid, curve, literal(label or "Fitted"))
+        curve = group_curve(fit, group, "survival", grid, **options)
+        colour = curve_with_band(ax, grid, curve, literal(group.label or "Fitted"))
         shade = colour if by else "0.2"
-        ax.plot(*axis.steps(fit.response[rows], grid[0], given), color=shade, linewidth=0.9)
+        ax.plot(*axis.steps(fit.response[group.rows], grid[0], given), color=shade, linewidth=0.9)
         if all_cause:
-            general = axis.general_curve(fit, rows, "survival", grid, given)
+            general = axis.general_curve(fit, group.rows, "survival", grid, given)
             ax.plot(grid, general, color=shade, **GENERAL)
     name = axis.estimator_name(fit.response) + ", all causes" * net
     ax.plot([], [], color=GREY if by else "0.2", linewidth=0.9, label=name)
@@ -77,12 +79,12 @@ def fitted_hazard(
     members, kind = groups(fit, by), traits(fit)
     grid, all_cause = axis.grid(fit, times, horizon, None), all_cause and bool(kind.life_table)
     name = "Excess hazard" if kind.excess and not all_cause else "Hazard"
-    ax, tops = prepare(ax, response_name(fit), name), []
-    for label, rows in members:
-        curve = group_curve(fit, rows, "hazard", grid, level=level, all_cause=all_cause)
-        colour = curve_with_band(ax, grid, curve, literal(label or "Fitted" * all_cause))
+    ax, tops = prepare(ax, response_name(fit), name + whose(by, fit)), []
+    for group in members:
+        curve = group_curve(fit, group, "hazard", grid, level=level, all_cause=all_cause)
+        colour = curve_with_band(ax, grid, curve, literal(group.label or "Fitted" * all_cause))
         if all_cause:
-            general = axis.general_curve(fit, rows, "hazard", grid)
+            general = axis.general_curve(fit, group.rows, "hazard", grid)
             ax.plot(grid, general, color=colour if by else "0.2", **GENERAL)
         tops.append(axis.hazard_ceiling(grid, curve))
     axis.limit_hazard(ax, max(tops))

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from ggjax.plots import _time_axis as axis
 from ggjax.plots._axes import curve_with_band, legend, literal, log_axis, prepare
 from ggjax.plots._empirical import positions
-from ggjax.plots._fits import group_curve, groups, response_name
+from ggjax.plots._fits import group_curve, groups, response_name, whose
 from ggjax.regression._views import FittedModel, traits, unknown
 
 _LEAST, _MOST = 1e-300, 1 - 1e-16  # a band may reach 0 or 1, which the paper never does
@@ -78,17 +78,17 @@ def probability(
     if kind.excess and kind.life_table is None:
         raise ValueError("Probability paper needs the background as a life table, not a column.")
     given = axis.settled_entry(fit, members)
-    points = [positions(fit.response[rows], given) for _, rows in members]
+    points = [positions(fit.response[rows], given) for _, rows, _ in members]
     seen = axis.seen_times(fit.response)
     start = min(times[times > (given or 0)].min(initial=seen.max()) for times, _ in points)
     start = (start + given) / 2 if given else start / 1.3
     axis.check_horizon(horizon, start)
     grid = np.geomspace(start, horizon or 1.3 * seen.max(), _POINTS)
     name = f"Failed, % ({paper.replace('w', 'W')} paper)" + f" given {given or 0:g}" * bool(given)
-    ax, shown = prepare(ax, response_name(fit), name), []
-    for (label, rows), (times, survival) in zip(members, points, strict=True):
-        curve = group_curve(fit, rows, "cdf", grid, level=level, given=given)
-        colour = curve_with_band(ax, grid, curve, literal(label))
+    ax, shown = prepare(ax, response_name(fit), name + whose(by, fit)), []
+    for group, (times, survival) in zip(members, points, strict=True):
+        curve = group_curve(fit, group, "cdf", grid, level=level, given=given)
+        colour = curve_with_band(ax, grid, curve, literal(group.label))
         ax.plot(times, 1 - survival, "o", color=colour if by else "0.2", markersize=3, mew=0)
         shown += [*(1 - survival), curve["estimate"].iloc[-1].clip(1e-9, 0.999)]
     log_axis(ax, grid[0], grid[-1])

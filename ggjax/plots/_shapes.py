@@ -5,13 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ggjax.families.hazard_shape import HazardShape
-from ggjax.plots._axes import GREY, prepare
-from ggjax.plots._fits import one_row
-from ggjax.regression._views import FittedModel, shape_covariates, shape_draws, traits
+from ggjax.plots._axes import GREY, literal, prepare
+from ggjax.plots._fits import describe_groups, one_row
+from ggjax.regression._views import (
+    FittedModel,
+    shape_covariates,
+    shape_draws,
+    shape_groupings,
+    traits,
+)
 from ggjax.tables._text import fold
 
 _DRAWS = 4000
@@ -36,15 +43,18 @@ def hazard_shapes(
             to its estimates. Another family is drawn as a generalized gamma whose hazard has the
             same shape. Splines, custom families, cure models and the generalized F have none.
         newdata: One row of covariates, if sigma or Q depends on them. By default, the fitted row
-            with the median survival.
+            with the median survival. If they have a group term, a row that names no fitted group is
+            in a new one.
         sigma: Draws of sigma, in place of a fit.
         Q: Draws of Q, in place of a fit.
         ax: The axes to draw on. By default, a new figure's.
     """
     if (sigma is None) != (Q is None) or (fit is not None and Q is not None):
         raise ValueError("Give a fit, or else both sigma and Q.")
+    of_groups = ""
     if fit is not None:
-        sigma, Q = _draws(fit, newdata)
+        row = _row(fit, newdata)
+        (sigma, Q), of_groups = shape_draws(fit, row, _DRAWS), _whose(fit, row)
     given: Any = ([], []) if Q is None else np.broadcast_arrays(np.asarray(sigma), np.asarray(Q))
     sigmas, shapes = (np.ravel(values).astype(float) for values in given)
     if not (np.isfinite(sigmas + shapes) & (sigmas > 0)).all():
@@ -53,7 +63,7 @@ def hazard_shapes(
     low, high = 1.15 * np.quantile(np.append(shapes, 0), [0.002, 0.998])
     low, high = min(low - 0.3, -1), max(high, 2.5)
     own = fit is None or "Q" in fit.parameters(fit.data[:1])
-    ax = prepare(ax, r"$\sigma$" + " of a like generalized gamma" * (not own), "$Q$")
+    ax = prepare(ax, r"$\sigma$" + " of a like generalized gamma" * (not own) + of_groups, "$Q$")
     ax.set(xlim=(0, right), ylim=(low, high))
     _draw_regions(ax, right, low, high)
     opacity = np.clip(200 / max(len(sigmas), 1), 0.12, 1)
@@ -96,15 +106,22 @@ def _draw_regions(ax: Axes, right: float, low: float, high: float) -> None:
         )
 
 
-def _draws(fit: FittedModel, newdata: Any) -> tuple[np.ndarray, np.ndarray]:
+def _whose(fit: FittedModel, row: pd.DataFrame) -> str:
+    """The shape is that within a group: the average over groups may have another."""
+    if groupings := shape_groupings(fit):
+        return f",\nfor {literal(describe_groups(fit, row, groupings))}"
+    return ",\nwithin any one group" * bool(traits(fit).group_columns)
+
+
+def _row(fit: FittedModel, newdata: Any) -> pd.DataFrame:
     if not traits(fit).shapes_known:
         which = "a cure model" if traits(fit).levels_off else f"the family {fit.family!r}"
         raise ValueError(f"Hazard shapes are not classified for {which}. Draw its hazard instead.")
-    if not np.isfinite(fit.coefficient_draws(1).to_numpy()).all():
+    if not np.isfinite(fit.coefficient_draws(1)[fit.coefficients.index].to_numpy()).all():
         raise ValueError("The fit did not converge, so it has no draws to classify.")
     row = one_row(fit, None).reset_index(drop=True)
     if newdata is not None:  # it need not give the covariates that leave the shape alone
         own = one_row(fit, newdata).reset_index(drop=True)
         given = {fold(str(name)) for name in own} | set(map(fold, shape_covariates(fit)))
         row = own.join(row[[name for name in fit.covariates if fold(name) not in given]])
-    return shape_draws(fit, row, _DRAWS)
+    return row

@@ -22,7 +22,7 @@ _ENOUGH_AT_RISK = 10
 
 def settled_entry(fit: FittedModel, members: list[Group]) -> float | None:
     """With delayed entry, the time by which enough of each group have entered."""
-    entries = (np.sort(fit.response["entry"].to_numpy()[rows]) for _, rows in members)
+    entries = (np.sort(fit.response["entry"].to_numpy()[rows]) for _, rows, _ in members)
     settled = max(each[min(_ENOUGH_AT_RISK - 1, len(each) // 4)] for each in entries)
     return float(settled) if settled > traits(fit).origin else None
 

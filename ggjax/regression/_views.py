@@ -1,15 +1,16 @@
 """What the command line and the plots read of the regression, beyond its public interface."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ggjax.regression._compare import fit_each, ranking
+from ggjax.regression.design._bars import split_bars
 from ggjax.regression.design._calendar import date_columns, days_of, step_of
 from ggjax.regression.design._codes import without_codes
-from ggjax.regression.design._formula import columns_named, has_dot, split
+from ggjax.regression.design._formula import columns_named, has_dot, quote_dotted, split
 from ggjax.regression.design._messages import check_level, collected, counted, unknown, warn
 from ggjax.regression.design._processes import Processes
 from ggjax.regression.design._response import Response
@@ -19,7 +20,7 @@ from ggjax.regression.model._build import Wanted, series_of
 from ggjax.regression.model._clusters import highest_of_clusters
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._spellings import advice
-from ggjax.regression.prediction._scenario import Draws, population_of
+from ggjax.regression.prediction._scenario import population_of
 from ggjax.regression.results._base import FittedModel
 from ggjax.regression.results._fit import Fit
 from ggjax.regression.results._kaplan_meier import product_limit_table
@@ -34,25 +35,33 @@ __all__ = [
     "check_level",
     "collected",
     "columns_named",
+    "columns_valued",
     "counted",
     "covariance_root",
     "date_columns",
     "fit_each",
+    "grouping_columns",
+    "groups_named",
     "has_dot",
     "in_order_of_response",
     "is_lifetime",
+    "is_marginal",
     "labelled",
+    "marginal_residuals",
     "product_limit",
     "ranking",
     "report",
     "response_values",
     "shape_covariates",
     "shape_draws",
+    "shape_groupings",
     "split",
     "traits",
     "unknown",
     "warn",
 ]
+
+_EVENTS_AN_EFFECT = 5  # from which shrinkage takes at most a tenth off the residuals' spread
 
 
 class Traits(NamedTuple):
@@ -68,6 +77,10 @@ class Traits(NamedTuple):
         levels_off: Whether the law can leave a share who never fail.
         shapes_known: Whether the shape of the hazard can be told from the parameters.
         shapes_vary: Whether the hazard can also turn, so that its shape is worth showing.
+        groupings: The columns of each grouping, with that of `frailty=`.
+        group_columns: Those that the formulas' group terms name, and so without `frailty=`.
+        effect_terms: The values of `term` in `group_effects`.
+        effect_count: Its lines.
     """
 
     lifetime: bool
@@ -80,6 +93,10 @@ class Traits(NamedTuple):
     levels_off: bool
     shapes_known: bool
     shapes_vary: bool
+    groupings: list[tuple[str, ...]]
+    group_columns: list[str]
+    effect_terms: list[str]
+    effect_count: int
 
 
 def traits(fit: FittedModel) -> Traits:
@@ -87,6 +104,7 @@ def traits(fit: FittedModel) -> Traits:
         raise TypeError(f"Expected the result of fit or fit_bayes, not {type(fit).__name__}.")
     spec, family = fit._spec, fit._spec.family
     table = spec.background if is_life_table(spec.background) else None
+    written = (name for term in spec.groups if not term.frailty for name in term.grouping.columns)
     return Traits(
         lifetime=family.log_time,
         origin=family.origin,
@@ -99,7 +117,59 @@ def traits(fit: FittedModel) -> Traits:
         and (family.law.key is not None or bool(family.structure.cure)),
         shapes_known=family.like_gengamma is not None,
         shapes_vary=family.like_gengamma is not None and family.search.shape_range is not None,
+        groupings=list(dict.fromkeys(term.grouping.columns for term in spec.groups)),
+        group_columns=list(dict.fromkeys(written)),
+        effect_terms=[label for term in spec.groups for label in term.labels],
+        effect_count=sum(term.size for term in spec.groups),
     )
+
+
+def grouping_columns(formula: str, available: Collection[object]) -> list[str]:
+    """The columns that follow a `|`."""
+    bars = split_bars(split(quote_dotted(formula, available))[1])[1]
+    return [name for bar in bars for name in bar.columns]
+
+
+def columns_valued(formula: str, available: Collection[object]) -> list[str]:
+    """The columns that a formula reads as more than the labels of groups."""
+    left, right = split(quote_dotted(formula, available))
+    right, bars = split_bars(right)
+    texts = [f"{left} ~ {right}", *(f"~ {bar.effects}" for bar in bars)]
+    return [name for text in texts for name in columns_named(text, available)]
+
+
+def groups_named(fit: FittedModel, row: pd.DataFrame) -> dict[tuple[str, ...], np.ndarray]:
+    """For each grouping of which this row names a fitted group, a mask of that group's rows."""
+    spec, found = fit._spec, {}
+    for term, members in zip(spec.groups, spec.members, strict=True):
+        if (own := members.index == term.grouping.positions(row)[0]).any():
+            found[term.grouping.columns] = own
+    return found
+
+
+def is_marginal(fit: FittedModel, by: Sequence[str] = ()) -> bool:
+    """Whether the fitted rows, parted `by` these columns, are best averaged over the effects' law.
+
+    Small groups' estimates are shrunk and follow their own rows, so under them a right model would
+    look wrong. Large groups keep theirs, since a few of them need not resemble their law.
+    """
+    kind = traits(fit)
+    if not kind.group_columns or set(by) & set(kind.group_columns):
+        return False
+    return fit.events < _EVENTS_AN_EFFECT * kind.effect_count
+
+
+def marginal_residuals(fit: FittedModel) -> pd.DataFrame:
+    """The ends of `residuals`, under each row's law as averaged over the groups."""
+    spec, table, ends = fit._spec, fit.residuals(), ["entry", "lower", "upper"]
+    draws = fit._unknowns(1000 * fit._estimate_from_draws, 0, marginal=True)
+    point = draws._replace(coefficients=draws.coefficients.mean(axis=0, keepdims=True))
+    population = population_of(spec, spec.data, point, all_cause=is_life_table(spec.background))
+    with np.errstate(all="ignore"):
+        laws = population.laws(slice(0, len(table)))
+        table[ends] = 0.0 - laws.log_survival(fit.response[ends].to_numpy()[None])[0]
+    table.loc[spec.response.right_censored, "upper"] = np.inf
+    return table[[*ends, "weight"]]
 
 
 def is_lifetime(family: Any) -> bool:
@@ -154,17 +224,27 @@ def in_order_of_response(fit: FittedModel, rows: pd.DataFrame) -> np.ndarray:
 
 def shape_covariates(fit: FittedModel) -> list[str]:
     """The columns on which the shape of the hazard depends."""
-    designs = fit._spec.designs[1 : len(fit._spec.family.base.parameters)]
-    return [name for design in designs for name in design.columns]
+    spec = fit._spec
+    return [name for i in range(1, len(spec.family.base.parameters)) for name in spec.columns_of(i)]
+
+
+def shape_groupings(fit: FittedModel) -> list[tuple[str, ...]]:
+    """The groupings on which it depends."""
+    spec, count = fit._spec, len(fit._spec.family.base.parameters)
+    own = (term.grouping.columns for term in spec.groups if 0 < spec.position_of(term) < count)
+    return list(dict.fromkeys(own))
 
 
 def shape_draws(fit: FittedModel, row: pd.DataFrame, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Draws of the (sigma, Q) of a generalized gamma whose hazard has the shape of this row's."""
-    spec, coefficients = fit._spec, fit.coefficient_draws(count).to_numpy()
-    arguments = population_of(spec, row, Draws(coefficients)).laws(slice(0, 1)).arguments
+    spec, draws = fit._spec, fit._unknowns(count, 0)
+    if not shape_groupings(fit):
+        draws = draws._replace(effects=None)
+    arguments = population_of(spec, row, draws).laws(slice(0, 1)).arguments
     assert spec.family.like_gengamma is not None
     pair = spec.family.like_gengamma(*arguments[: len(spec.family.base.parameters)])
-    sigma, Q = (np.broadcast_to(each, (len(coefficients), 1, 1)).ravel() for each in pair)
+    shape, first = (len(draws.coefficients), 1, 1), int(not fit._estimate_from_draws)
+    sigma, Q = (np.broadcast_to(each, shape).ravel()[first:] for each in pair)
     return sigma, Q
 
 
