@@ -27,8 +27,9 @@ def run(request: Request, comparing: bool) -> int:
     else:
         outcome.show()
     if outcome.failure:
-        asked = request.out or request.plot or request.transitions or request.coefficients
-        _terminal.say("Error", outcome.failure + " No file was written." * bool(asked))
+        _terminal.say(
+            "Error", outcome.failure + " No file was written." * bool(request.destinations)
+        )
         return NOT_CONVERGED
     from ggjax.tables._write import write_whole
 

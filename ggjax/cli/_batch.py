@@ -14,7 +14,7 @@ from ggjax.cli._flags import in_flags
 from ggjax.cli._predictions import FIGURES
 from ggjax.cli._request import Request
 from ggjax.cli._study import Study, described
-from ggjax.regression._views import counted, report
+from ggjax.regression._views import counted, report, traits
 
 _PRINTED_ROWS = 20
 
@@ -43,6 +43,7 @@ def _parts(
     example, options = _example(fits), _predictions.asked(request, what)
     needed = _cases.columns_read(example, request.all_cause)
     options |= {"all_cause": True} if request.all_cause else {}
+    options |= {"marginal": True} if _cases.over_groups(example, request) else {}
     if request.given is not None:
         options["given"] = request.given if request.newdata else study.given or request.given
     for labels, rows in _cases_of(example, request, study, needed):
@@ -65,8 +66,10 @@ def _cases_of(
         yield _cases.Case({}, _cases.new_rows(example, request, study.data, study.each))
     elif not request.at:
         yield _cases.Case({}, None)
+    known = _cases.settable(example, request.all_cause)
     for profile in request.at:
-        values = _cases.typed(profile, "--at", needed, study.data)
+        values = _cases.typed(profile, "--at", known, study.data)
+        _cases.check_groups(example, request, values)
         if lacking := [name for name in needed if name not in values]:
             raise ValueError(f"With --each, --at must give every covariate; it lacks {lacking[0]}.")
         yield _cases.Case(values, pd.DataFrame([values]))
@@ -93,7 +96,16 @@ class Batch:
         verdicts = pd.concat([fits.n, fits.loglik, fits.converged], axis=1)
         pairs = zip(fits.message, fits.notes, strict=True)
         verdicts["message"] = [in_flags(" ".join([said, *notes])) for said, notes in pairs]
-        return {"coefficients": _with_groups(coefficients), "groups": _with_groups(verdicts)}
+        tables = {"coefficients": _with_groups(coefficients), "groups": _with_groups(verdicts)}
+        if traits(_example(fits)).group_columns:
+            tables["group_effects"] = self._group_effects()
+        return tables
+
+    def _group_effects(self) -> pd.DataFrame:
+        fits = self.fits
+        keys = fits.converged.index[fits.converged if fits.converged.any() else fits.n > 0]
+        parts = [fits[key].group_effects(self.request.level) for key in keys]
+        return _with_groups(pd.concat(parts).set_axis(keys.repeat(list(map(len, parts)))))
 
     def document(self) -> dict[str, Any]:
         return {
@@ -111,7 +123,11 @@ class Batch:
         _terminal.print_line(report(_example(fits), self.request.level).header[0], bold=True)
         count, good = counted(len(fits), "group"), fits.converged.sum()
         _terminal.print_line(f"{count} by {', '.join(each)}, of which {good:,} converged")
-        table = _with_groups(pd.concat([fits.n, fits.converged, fits.coefficients], axis=1))
+        estimates = fits.coefficients
+        if traits(_example(fits)).group_columns:  # only the summary has their spreads
+            lines = fits.summary(self.request.level)["estimate"]
+            estimates = lines.unstack().reindex(estimates.index)[lines.index.unique(-1)]
+        table = _with_groups(pd.concat([fits.n, fits.converged, estimates], axis=1))
         _terminal.print_table(table, "Estimates", table.columns[: len(each)], _PRINTED_ROWS)
         if self.predictions is not None:
             exact = self.predictions.columns.difference(FIGURES)
@@ -119,10 +135,14 @@ class Batch:
             _terminal.print_table(self.predictions, caption, exact, _PRINTED_ROWS)
 
     def files(self) -> dict[Path, bytes]:
-        if (out := self.request.out) is None:
-            return {}
-        first = {} if self.predictions is None else {"predictions": self.predictions}
-        return {out: _files.spelt(out, first | self._tables())}
+        out, of_groups = self.request.out, self.request.group_effects
+        contents = {}
+        if out:
+            first = {} if self.predictions is None else {"predictions": self.predictions}
+            contents[out] = _files.spelt(out, first | self._tables())
+        if of_groups:
+            contents[of_groups] = _files.spelt(of_groups, {"group_effects": self._group_effects()})
+        return contents
 
 
 def _with_groups(table: pd.DataFrame) -> pd.DataFrame:

@@ -5,9 +5,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ggjax.cli._data import check_exists, open_beside, select_like, spelling, spelt_as_in
+from ggjax.cli._data import (
+    blanking_missing,
+    check_exists,
+    open_beside,
+    select_like,
+    spelling,
+    spelt_as_in,
+)
 from ggjax.cli._request import Request
-from ggjax.regression._views import FittedModel, traits
+from ggjax.regression._views import FittedModel, is_marginal, traits
 from ggjax.tables._dates import readings
 from ggjax.tables._numbers import values_of
 from ggjax.tables._text import fold
@@ -28,10 +35,11 @@ def cases(fit: FittedModel, request: Request) -> Iterator[Case]:
         yield Case({}, new_rows(fit, request, fit.data, groups))
     elif request.at:
         for profile in request.at:
-            values = typed_profile(fit, profile, "--at", columns_read(fit, request.all_cause))
-            yield Case(values, with_values(fit.data, values))
+            values = typed_profile(fit, profile, "--at", settable(fit, request.all_cause))
+            check_groups(fit, request, values)
+            yield Case(values, as_if(fit, fit.data, values))
     elif request.by:
-        by = spelt_as_in(request.by, columns_read(fit, True), "--by")
+        by = spelt_as_in(request.by, settable(fit, True), "--by")
         for value, rows in fit.data.groupby(by, observed=True):
             yield Case({by: value}, rows)
     else:
@@ -41,18 +49,54 @@ def cases(fit: FittedModel, request: Request) -> Iterator[Case]:
 def population(fit: FittedModel, request: Request) -> str:
     """Say whom the predictions are for."""
     columns = columns_read(fit, request.all_cause)
-    if request.newdata or not columns:
+    if request.newdata or not (columns or request.by):
         return ""
     if request.at:
-        complete = all(len(profile) == len(columns) for profile in request.at)
+        complete = all(set(map(fold, profile)) >= set(map(fold, columns)) for profile in request.at)
         return "" if complete else ", averaged over the other covariates"
     return ", for each group as a population" if request.by else ", for the rows as a population"
+
+
+def over_groups(fit: FittedModel, request: Request) -> bool:
+    """Whether to predict with `marginal`. The rows as a population take it as their plot does."""
+    if request.marginal or request.at or request.newdata:
+        return request.marginal
+    if request.by:
+        return is_marginal(fit, [spelt_as_in(request.by, settable(fit, True), "--by")])
+    by_row = columns_read(fit, request.all_cause) or request.given_column
+    return bool(by_row) and is_marginal(fit)
 
 
 def columns_read(fit: FittedModel, all_cause: bool) -> list[str]:
     """The covariates, and for all causes the columns that the life table reads."""
     table = traits(fit).life_table if all_cause else None
     return list(dict.fromkeys([*fit.covariates, *(table.row_columns if table else ())]))
+
+
+def settable(fit: FittedModel, all_cause: bool) -> list[str]:
+    """Those, and the columns that name the groups of a group term."""
+    return list(dict.fromkeys([*columns_read(fit, all_cause), *traits(fit).group_columns]))
+
+
+def check_groups(
+    fit: FittedModel, request: Request, values: Mapping[str, Any], option: str = "--at"
+) -> None:
+    """Refuse a group's label that an option would give in vain."""
+    kind, read = traits(fit), columns_read(fit, request.all_cause)
+    for name in (name for name in values if name not in read):
+        if request.marginal:
+            raise ValueError(f"--marginal averages over groups, so {option} cannot name a {name}.")
+        own = [columns for columns in kind.groupings if name in columns]
+        if not any(set(columns) <= {*values, *read} for columns in own):
+            raise ValueError(
+                f"{option} must give {' and '.join(own[0])} together, to name a group."
+            )
+
+
+def as_if(fit: FittedModel, rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows with these values. They are in a new group unless the values name one."""
+    unnamed = set(traits(fit).group_columns) - set(columns_read(fit, True))
+    return with_values(rows.drop(columns=list(unnamed)), values)
 
 
 def with_values(rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
@@ -68,7 +112,13 @@ def new_rows(
 ) -> pd.DataFrame:
     """Read the columns of --newdata that are needed, and the `optional` ones if they are there."""
     table, names = open_beside(request.newdata or "", request), columns_read(fit, request.all_cause)
-    names += filter(table.find, optional)
+    groups = [] if request.marginal else traits(fit).group_columns
+    table = blanking_missing(table, groups, request)
+    names += [
+        name
+        for name in dict.fromkeys([*optional, *groups])
+        if table.find(name) and name not in names
+    ]
     if request.all_cause and (life_table := traits(fit).life_table):
         checked = life_table._checked_columns(table.cells.columns)
         names += [name for name in checked if spelling(name, names) not in names]

@@ -38,6 +38,7 @@ def fit(context: click.Context, /, **options: Any) -> int:
       "Surv(time, event) ~ age + C(stage)"          right censoring
       "Surv(entry, time, event) ~ age"              delayed entry
       "Surv(lower, upper, type='interval2') ~ arm"  interval censoring
+      "Surv(time, event) ~ age + (1 | centre)"      an effect for each group
       "level ~ year"                                no censoring
 
     The exit status is 1 for bad input, 2 for a bad option and 3 if the fit does not converge.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ggjax import datasets
 from ggjax.cli._request import Request
-from ggjax.tables._cells import TEXT
+from ggjax.tables._cells import TEXT, present
 from ggjax.tables._options import Options
 from ggjax.tables._read import RawTable, open_table
 from ggjax.tables._text import fold
@@ -59,8 +59,27 @@ def keeping_labels(table: RawTable, names: list[str]) -> RawTable:
     """Read these columns as they are written, as for gauge 01234, unless they are plain numbers."""
     cells = {name: table.cells.iloc[:, place] for name in names for place in table.find(name)}
     texts = {name: each.dropna().unique() for name, each in cells.items() if each.dtype == TEXT}
-    labels = [name for name, each in texts.items() if not all(map(_PLAIN.fullmatch, each))]
+    labels = [name for name, each in texts.items() if not _are_plain(each)]
     return replace(table, options=replace(table.options, text=(*table.options.text, *labels)))
+
+
+def blanking_missing(table: RawTable, names: Iterable[str], request: Request) -> RawTable:
+    """Empty the cells such as NA, which labels would keep as a group. --text does keep them."""
+    cells, asked = table.cells.copy(deep=False), set(map(fold, request.reading["text"]))
+    for place in {place for name in names if fold(name) not in asked for place in table.find(name)}:
+        if (column := cells.iloc[:, place]).dtype == TEXT:
+            distinct = column.dropna().drop_duplicates()
+            absent = distinct[~present(distinct.str.strip(), table.options)]
+            cells.isetitem(place, column.mask(column.isin(absent), ""))
+    return replace(table, cells=cells)
+
+
+def _are_plain(texts: Sequence[str]) -> bool:
+    """Not if as numbers two would be one, as the plots 1.1 and 1.10 would."""
+    if not all(map(_PLAIN.fullmatch, texts)):
+        return False
+    written = {text.strip() for text in texts} - {""}
+    return len({float(text.replace(",", ".")) for text in written}) == len(written)
 
 
 def quote_spaced_names(formula: str, table: RawTable) -> str:

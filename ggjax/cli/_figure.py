@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ggjax import plots
-from ggjax.cli._cases import columns_read, typed_profile, with_values
+from ggjax.cli._cases import as_if, settable, typed_profile
 from ggjax.cli._data import spelt_as_in
 from ggjax.cli._request import Request
 from ggjax.cli._study import Study
@@ -38,18 +38,21 @@ _EXTRAPOLATED = {*_GROUPED, "return-levels"}
 
 
 def of_fit(fit: FittedModel, request: Request, study: Study, path: Path) -> bytes:
-    names = list(request.panels) or _usual_panels(fit, request)
+    usual = [*_usual_panels(fit, request), *["groups"] * bool(traits(fit).group_columns)]
+    names = list(request.panels) or usual
     if request.by_is_for_plot and _GROUPED.isdisjoint(names):
         say("Warning", f"--by groups none of the plot's panels: {', '.join(names)}.")
     if request.horizon and not request.transitions and _EXTRAPOLATED.isdisjoint(names):
         raise ValueError(f"--horizon extends none of the plot's panels: {', '.join(names)}.")
-    rows = -(-len(names) // 3)
-    columns, panels = -(-len(names) // rows), _panels(fit, request, study)
+    known, panels = _panels(fit, request, study), []
+    for name in names:
+        panels += _of_groups(fit, request) if name == "groups" else [known[name]]
+    rows = -(-len(panels) // 3)
+    columns = -(-len(panels) // rows)
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         size = _PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows
         figure = Figure(figsize=size, layout="constrained")
-        for place, name in enumerate(names, start=1):
-            title, draw = panels[name]
+        for place, (title, draw) in enumerate(panels, start=1):
             draw(ax=figure.add_subplot(rows, columns, place)).set_title(title)
         return _saved(figure, request, path)
 
@@ -75,7 +78,7 @@ def _saved(figure: Figure, request: Request, path: Path) -> bytes:
 def _usual_panels(fit: FittedModel, request: Request) -> list[str]:
     kind = traits(fit)
     if not kind.lifetime:
-        whole_series = kind.peak_rate is not None and not request.weights
+        whole_series = kind.peak_rate is not None and not (request.weights or kind.group_columns)
         return ["return-levels", "qq", *["mean-excess", "stability"] * whole_series]
     if request.bayes and kind.shapes_vary:
         return ["survival", "hazard", "shapes"]
@@ -90,8 +93,8 @@ def _panels(
     curves = {"fit": fit, "by": _groups(fit, request), **reach}
     given, row = None if isinstance(request.given, str) else request.given, None
     if request.at:
-        values = typed_profile(fit, request.at[0], "--at", columns_read(fit, True))
-        row = with_values(one_row(fit, None), values)
+        values = typed_profile(fit, request.at[0], "--at", settable(fit, True))
+        row = as_if(fit, one_row(fit, None), values)
 
     def of_series(plot: Callable[..., Axes], ax: Axes) -> Axes:
         if request.weights:
@@ -119,8 +122,16 @@ def _panels(
     }
 
 
+def _of_groups(fit: FittedModel, request: Request) -> list[tuple[str, Callable[..., Axes]]]:
+    """A panel for each of a group's effects."""
+    if not (terms := traits(fit).effect_terms):
+        raise ValueError("--panels groups needs a group term, such as (1 | centre).")
+    draw = partial(plots.group_effects, fit, level=request.level)
+    return [("Group effects", partial(draw, term)) for term in terms]
+
+
 def _groups(fit: FittedModel, request: Request) -> str | None:
     if request.by:
-        return spelt_as_in(request.by, columns_read(fit, True), "--by")
+        return spelt_as_in(request.by, settable(fit, True), "--by")
     few = (name for name in fit.covariates if fit.data[name].nunique() <= _MAX_GUESSED_GROUPS)
     return next(few, None)

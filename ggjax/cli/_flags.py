@@ -20,10 +20,10 @@ _WHOLE = {
 }
 _ARGUMENTS = (
     "effect|acceleration|cure|cure_model|background|external|discount|time_unit|wane|given|run|"
-    "weights|robust|cluster|frailty|interval|method|family|per_year|years|date"
+    "weights|robust|cluster|frailty|interval|method|family|per_year|years|date|quadrature"
 )
 _ARGUMENT = re.compile(rf"(?<![\w'\"`-])({_ARGUMENTS})=(?:'([^']*)'|(?![^\s,.;:)]))")
-_WITH_NUMBER = re.compile(r"(?<![\w'\"`-])(per_year|years)=(?=\d)")
+_WITH_NUMBER = re.compile(r"(?<![\w'\"`-])(per_year|years|quadrature)=(?=\d)")
 _ONE_FIXED = re.compile(r"fixed=\{'([\w:]+)': (-?[\d.]+)\}")
 
 

@@ -1,6 +1,7 @@
 """The work of `ggjax fit`, for one model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ggjax.regression._views import report, traits
 _SAMPLER = ("frailty", "draws", "warmup", "chains", "seed", "target_accept")
 _LIKELIHOOD_FIGURES = ("loglik", "loglik_log_time", "aic", "bic")
 _BAYES_FIGURES = ("divergences", "priors")
+_PRINTED_EFFECTS = 20
 
 
 def analyse(request: Request, study: Study) -> "OneFit":
@@ -48,8 +50,13 @@ def _prior(name: str, arguments: list[float]) -> Any:
 
     if not (name[0].isupper() and name in distributions.__all__):
         raise ValueError(f"--prior: NumPyro has no law {name!r}. Try Normal, StudentT or Gamma.")
+    values: list[Any] = list(map(np.float64, arguments))
+    if name.startswith("LKJ"):
+        if len(values) != 2 or values[0] % 1:
+            raise ValueError(f"--prior: write {name}(effects, concentration), as in {name}(2, 4).")
+        values[0] = int(values[0])
     try:
-        return getattr(distributions, name)(*map(np.float64, arguments), validate_args=True)
+        return getattr(distributions, name)(*values, validate_args=True)
     except (TypeError, ValueError, AttributeError, AssertionError) as error:
         raise ValueError(f"--prior: {name} does not take {arguments}: {error}") from error
 
@@ -68,11 +75,19 @@ class OneFit:
 
     def _estimates(self) -> dict[str, pd.DataFrame]:
         fit, level = self.fit, self.request.level
-        return {
+        tables = {
             "coefficients": with_terms(fit.summary(level)),
             "effects": with_terms(fit.effects(level)),
             "usual_parameters": with_terms(fit.usual_parameters(level), "parameter"),
         }
+        if traits(fit).group_columns:
+            tables["group_effects"] = self._group_effects
+        return tables
+
+    @cached_property
+    def _group_effects(self) -> pd.DataFrame:
+        table: pd.DataFrame = self.fit.group_effects(self.request.level)
+        return table.reset_index(drop=True)
 
     def document(self) -> dict[str, Any]:
         fit, request, kind = self.fit, self.request, traits(self.fit)
@@ -81,6 +96,7 @@ class OneFit:
             _BAYES_FIGURES if request.bayes else _LIKELIHOOD_FIGURES * (request.method == "mle")
         )
         figures += ["knots"] * kind.knots + ["exceedances"] * (kind.peak_rate is not None)
+        figures += ["quadrature"] * bool(kind.group_columns and not request.bayes)
         return {
             **described(request, self.study),
             "family": fit.family,
@@ -100,12 +116,23 @@ class OneFit:
         _terminal.print_table(with_terms(shown.summary))
         for caption, table in shown.tables.items():
             _terminal.print_table(with_terms(table, ""), caption)
+        if traits(self.fit).group_columns:
+            self._show_groups()
         for line in ["", *shown.footer]:
             _terminal.print_line(in_flags(line))
         if self.predictions is not None:
             exact = self.predictions.columns.difference(_predictions.FIGURES)
             caption = _predictions.caption(self.fit, self.request)
             _terminal.print_table(self.predictions, caption, exact)
+
+    def _show_groups(self) -> None:
+        if (count := traits(self.fit).effect_count) <= _PRINTED_EFFECTS:
+            _terminal.print_table(self._group_effects, "Group effects", ["group"])
+        elif not self.request.group_effects:
+            _terminal.print_line()
+            _terminal.print_line(
+                f"{count:,} group effects: use --group-effects or --json for them."
+            )
 
     def files(self) -> dict[Path, bytes]:
         request, contents = self.request, {}
@@ -120,6 +147,8 @@ class OneFit:
             if path:
                 tables = {name: table for name, table in own.items() if table is not None}
                 contents[path] = _files.spelt(path, tables | estimates | matrices)
+        if path := request.group_effects:
+            contents[path] = _files.spelt(path, {"group_effects": self._group_effects})
         if request.plot:
             with _terminal.working("Drawing"):
                 from ggjax.cli._figure import of_fit

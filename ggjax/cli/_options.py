@@ -83,6 +83,12 @@ _terms = together(
         metavar="NAME=VALUE",
         help="Hold a parameter or a coefficient fixed, as in Q=1. Repeatable.",
     ),
+    _value(
+        "--quadrature",
+        "N",
+        "With a group term, the nodes a dimension; 1 is Laplace's method.  [default: enough]",
+        type=click.IntRange(1),
+    ),
 )
 
 _splines = section(
@@ -186,7 +192,7 @@ _what = section(
     _value(
         "--discount", "RATE", "Discount rmst and mean yearly, as in 3.5%.", _parsing.yearly_rate
     ),
-    _flag("--marginal", "Average each curve over the law of the frailty."),
+    _flag("--marginal", "Average each curve over the law of the group effects or the frailty."),
     _choice(
         "--interval",
         ("draws", "delta", "profile"),
@@ -200,7 +206,8 @@ _whom = section(
     _list(
         "--at",
         "X=1,Y=2",
-        "These covariates, averaged over any that are left out. Repeatable.",
+        "These covariates, averaged over any that are left out; in the fitted group that it "
+        "names, or else in a new one. Repeatable.",
         _parsing.profiles,
     ),
     _value("--newdata", "FILE", "Each row of this table."),
@@ -256,6 +263,7 @@ of_fit = together(
     section(
         "Output",
         _file("--out", _TABLES, "Write the predictions, or else the coefficients: .csv or .xlsx."),
+        _file("--group-effects", _TABLES, "Write each group's effects: .csv or .xlsx."),
         _file("--plot", _PICTURES, "Draw the fit: .png, .pdf or .svg."),
         _list("--panels", "A,B", f"From {', '.join(PANELS)}.", _parsing.choices(PANELS)),
         _horizon,

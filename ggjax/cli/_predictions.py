@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ggjax.cli._cases import Case, labels_of_rows, population, typed_profile
+from ggjax.cli._cases import (
+    Case,
+    check_groups,
+    labels_of_rows,
+    over_groups,
+    population,
+    settable,
+    typed_profile,
+)
 from ggjax.cli._data import spelt_as_in
 from ggjax.cli._request import PREDICTIONS, Request
-from ggjax.regression._views import FittedModel
+from ggjax.regression._views import FittedModel, traits
 
 FIGURES = ("estimate", "lower", "upper")
 _POINTS = ("time", "prob", "period")
@@ -36,7 +44,7 @@ def assembled(
     first = ["what"] if request.each and not request.newdata else ["what", "row"]
     # A period is taken to be in years unless the table says otherwise.
     unit = {"period_unit": request.period_unit} if request.block == "month" else {}
-    last = [*settings, *_POINTS, *FIGURES, *unit]
+    last = [*settings, *_POINTS, *FIGURES, "applies_to", *unit]
     reserved = first + last
     for what in request.predictions:
         own = settings | ({} if what in _DISCOUNTED else {"discount": np.nan})
@@ -77,10 +85,11 @@ def transitions(fit: FittedModel, request: Request, cases: Sequence[Case]) -> pd
 
 def caption(fit: FittedModel, request: Request) -> str:
     kind = "Predictions" if not request.versus else "Ratios" if request.ratio else "Differences"
+    effects = "the group effects" if traits(fit).group_columns else "the frailty"
     notes = {
         ", from all causes": request.all_cause,
         ", of the excess hazard alone": request.background and not request.all_cause,
-        ", averaged over the frailty": request.marginal,
+        f", averaged over {effects}": over_groups(fit, request),
         f", with return periods in {request.period_unit}": request.periods and request.block,
     }
     return kind + population(fit, request) + "".join(filter(notes.get, notes))
@@ -110,14 +119,16 @@ def _one(fit: Any, request: Request, what: str, case: Case, data: pd.DataFrame) 
 
 
 def _shared(fit: FittedModel, request: Request, case: Case) -> dict[str, Any]:
-    options = {name: getattr(request, name) for name in ("seed", "marginal", "all_cause")}
+    options = {name: getattr(request, name) for name in ("seed", "all_cause")}
     if case.rows is not None and request.weights and not request.newdata:
         options["weights"] = fit.response["weight"].loc[case.rows.index]
-    return options | {"average": not request.newdata}
+    return options | {"average": not request.newdata, "marginal": over_groups(fit, request)}
 
 
 def _reference(fit: FittedModel, request: Request) -> dict[str, Any]:
-    return typed_profile(fit, request.versus, "--versus", fit.covariates)
+    values = typed_profile(fit, request.versus, "--versus", settable(fit, False))
+    check_groups(fit, request, values, "--versus")
+    return values
 
 
 def _given(fit: FittedModel, request: Request, case: Case, data: pd.DataFrame) -> Any:

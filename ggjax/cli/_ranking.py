@@ -14,7 +14,8 @@ from ggjax.regression._views import fit_each, ranking
 
 def analyse(request: Request, study: Study) -> "Ranking":
     with _terminal.working("Fitting"):
-        fits = dict(fit_each(study.formula, study.data, study.families, study.model))
+        options = study.model | {"quadrature": request.quadrature}
+        fits = dict(fit_each(study.formula, study.data, study.families, options))
     return Ranking(request, study, fits, ranking(list(fits.items())).reset_index())
 
 

@@ -24,7 +24,7 @@ PREDICTIONS = {
 METHODS = {"mle": "maximum likelihood", "lmoments": "lmoments"}
 PANELS = (
     *("survival", "hazard", "residuals", "qq", "shapes", "weibull-paper", "lognormal-paper"),
-    *("return-levels", "mean-excess", "stability"),
+    *("return-levels", "mean-excess", "stability", "groups"),
 )
 _USUAL = {"times": "survival", "probs": "quantile", "periods": "return_level"}
 _READING = (
@@ -32,7 +32,7 @@ _READING = (
     *("missing", "text", "names", "dayfirst"),
 )
 _SOURCES = ("data", "newdata", "external", "background")
-_DESTINATIONS = ("out", "transitions", "coefficients", "plot")
+_DESTINATIONS = ("out", "transitions", "coefficients", "group_effects", "plot")
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Request:
     acceleration: str | None
     weights: str | None
     fixed: Mapping[str, float]
+    quadrature: int | None
     knots: Sequence[int]
     knot_times: Sequence[float]
     scale: Sequence[str]
@@ -102,6 +103,7 @@ class Request:
     cycle: float | None = None
     transition_draws: int = 0
     coefficients: Path | None = None
+    group_effects: Path | None = None
     panels: Sequence[str] = ()
 
     @classmethod
@@ -127,7 +129,13 @@ class Request:
     @property
     def estimation(self) -> dict[str, Any]:
         """The keywords that `fit` and `fit_many` share, beyond the model."""
-        return {"method": self.method, "robust": self.robust, "cluster": self.cluster}
+        return {name: getattr(self, name) for name in ("method", "robust", "cluster", "quadrature")}
+
+    @property
+    def destinations(self) -> dict[str, Path]:
+        """The files to write, by their options."""
+        paths = {name.replace("_", "-"): getattr(self, name) for name in _DESTINATIONS}
+        return {name: path for name, path in paths.items() if path is not None}
 
     @property
     def method_name(self) -> str:
@@ -174,9 +182,7 @@ class Request:
         if sources.count("-") > 1:
             raise click.UsageError("Only one table can come from standard input.")
         taken: dict[Path, str] = {}
-        for name in _DESTINATIONS:
-            if (path := getattr(self, name)) is None:
-                continue
+        for name, path in self.destinations.items():
             for source in sources if path.exists() else ():
                 if (read := Path(source).expanduser()).exists() and read.samefile(path):
                     raise click.UsageError(f"--{name} would overwrite the data in {source}.")

@@ -5,6 +5,7 @@ from click.core import ParameterSource
 
 _ASKED = "--times, --probs, --periods, --predict"
 _PEAKS, _SPLINE = "--family peaks", "--family spline"
+_TERM = "a group term such as (1 | centre)"
 # Each of the options on the left needs one of those on the right.
 _NEEDS = (
     ("--draws, --warmup, --chains, --target-accept, --prior, --frailty", "--bayes"),
@@ -20,7 +21,8 @@ _NEEDS = (
     ("--match, --background-sheet, --all-cause", "--background"),
     ("--time-unit", "--background, --discount"),
     ("--discount", "--predict rmst, --predict mean"),
-    ("--marginal", "--frailty"),
+    ("--marginal, --group-effects, --panels groups", f"--frailty, {_TERM}"),
+    ("--quadrature", _TERM),
     ("--given, --interval", _ASKED),
     ("--at, --newdata, --marginal", f"{_ASKED}, --transitions"),
     ("--all-cause, --by", f"{_ASKED}, --transitions, --plot"),
@@ -38,7 +40,7 @@ _NEEDS = (
 _CLASHES = (
     ("--robust, --cluster, --interval delta, --interval profile", "--bayes"),
     ("--robust, --cluster, --frailty", "--external"),
-    ("--method, --each", "--bayes"),
+    ("--method, --each, --quadrature", "--bayes"),
     ("--each", "--by, --versus, --transitions, --coefficients, --plot"),
     ("--at", "--newdata"),
     ("--knots", "--knot-times"),
@@ -51,7 +53,9 @@ def check(context: click.Context) -> None:
     typed = _typed(context)
     offered = {name for each in context.command.params for name in each.opts}
     for options, wanted in _NEEDS:
-        choices = [each for each in wanted.split(", ") if each.split()[0] in offered]
+        choices = [
+            each for each in wanted.split(", ") if each == _TERM or each.split()[0] in offered
+        ]
         for name in options.split(", "):
             if name in typed and typed.isdisjoint(choices):
                 either = " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
@@ -72,4 +76,6 @@ def _typed(context: click.Context) -> set[str]:
             values = context.params[name]
             words = values if isinstance(values, list) else [values]
             typed |= {flag, *(f"{flag} {word}" for word in words if isinstance(word, str))}
-    return typed
+    formulas = (context.params[name] for name in ("formula", "ancillary", "cure", "acceleration"))
+    # A logical 'or' passes too, and the library then refuses the option.
+    return typed | {_TERM for each in formulas if "|" in str(each)}

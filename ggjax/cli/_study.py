@@ -13,7 +13,15 @@ from ggjax.cli._options import FAMILY_LISTS
 from ggjax.cli._outside import read_background, read_external
 from ggjax.cli._request import Request
 from ggjax.maxima._blocks import LABELS, maxima_by_row
-from ggjax.regression._views import columns_named, date_columns, has_dot, is_lifetime, split
+from ggjax.regression._views import (
+    columns_named,
+    columns_valued,
+    date_columns,
+    grouping_columns,
+    has_dot,
+    is_lifetime,
+    split,
+)
 from ggjax.tables._read import RawTable
 from ggjax.tables._text import fold
 
@@ -22,7 +30,7 @@ _OF_PEAKS = ("threshold", "per_year", "run", "years", "date")
 _DESCRIBED = (
     *("effect", "acceleration", "weights", "fixed", "scale", "cure", "cure_model", "background"),
     *("time_unit", "match", "external", "block", "run", "frailty", "all_cause", "marginal"),
-    "years",
+    *("years", "quadrature"),
 )
 
 
@@ -55,18 +63,28 @@ def load(request: Request, table: RawTable) -> Study:
     formulas = [formula, *ancillary.values(), *filter(None, own.values())]
     headers = [*table.cells.columns, *LABELS.get(request.block or "", ())]
     names = [name for each in formulas for name in columns_named(each, headers)]
+    grouping = [name for each in formulas for name in grouping_columns(each, headers)]
     names += filter(None, (request.weights, request.cluster, request.frailty))
     background = read_background(request, table, names)
-    names += [background] if isinstance(background, str) else getattr(background, "row_columns", [])
+    outside = (
+        [background] if isinstance(background, str) else getattr(background, "row_columns", [])
+    )
+    names += outside
     given = None if request.newdata else request.given_column
     given = given and _data.spelling(given, names)
     each = [_data.spelling(name, names) for name in request.each]
-    table = _data.keeping_labels(table, [name for name in each if name not in names])
+    # A column that is also put to another use keeps its type.
+    used = [name for text in formulas for name in columns_valued(text, headers)]
+    used += [*filter(None, (request.weights, request.date, given)), *outside]
+    labels = [name for name in grouping if fold(name) not in map(fold, used)]
+    table = _data.blanking_missing(table, labels, request)
+    table = _data.keeping_labels(table, labels + [name for name in each if name not in names])
     names += [*each, *filter(None, [given])]
     if request.threshold is not None:
         names += [name for name in (request.date, request.years) if isinstance(name, str)]
     if request.block:
-        data = _maxima(request, table, formulas, names, each)
+        series = [name for name in grouping if fold(name) not in LABELS[request.block]]
+        data = _maxima(request, table, formulas, names, list(dict.fromkeys([*each, *series])))
     else:
         taken = {position for name in names for position in table.find(name)}
         others = [name for i, name in enumerate(headers) if i not in taken]
@@ -132,7 +150,7 @@ def _check_families(families: Sequence[Any], request: Request) -> None:
 def _maxima(
     request: Request, table: RawTable, formulas: list[str], names: list[str], each: list[str]
 ) -> pd.DataFrame:
-    """A row for each block. The formulas may read the block's labels."""
+    """A row for each block of the series that `each` sets apart. Formulas may read its labels."""
     block, date = request.block or "", _data.spelling(request.date or "", names)
     response = columns_named(f"{split(formulas[0])[0]} ~ 1", table.cells.columns.tolist())
     if len(response) != 1 or any(map(has_dot, formulas)):

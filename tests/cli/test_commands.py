@@ -304,7 +304,8 @@ def test_the_choices_in_the_help_are_the_librarys():
 
 def test_the_rules_name_real_options():
     rules = (*_rules._NEEDS, *_rules._CLASHES)
-    named = {each.split()[0] for rule in rules for side in rule for each in side.split(", ")}
+    listed = {each for rule in rules for side in rule for each in side.split(", ")}
+    named = {each.split()[0] for each in listed - {_rules._TERM}}
     assert named <= {name for each in _commands.fit.params for name in each.opts}
 
 
