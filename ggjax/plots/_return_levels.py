@@ -47,7 +47,7 @@ class Observed(NamedTuple):
                 return cls(np.empty(0), np.empty(0), wait, row, "")
             first = next(iter(named))
             finest = max((each for each in named if set(each) >= set(first)), key=len)
-            own, name = named[finest], f"{name} of {literal(describe_groups(fit, row, [finest]))}"
+            own, name = named[finest], f"{name}\nof {literal(describe_groups(fit, row, [finest]))}"
         if row is None or not (fit.covariates or kind.groupings[1:]):
             levels, survival = positions(fit.response[own])
             return cls(wait / survival, levels, wait, row, name)
