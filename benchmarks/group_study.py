@@ -27,7 +27,7 @@ WEIBULL, GEV = stats.gumbel_l(), stats.genextreme(-0.1)  # of a log time, and of
 
 
 class Design(NamedTuple):
-    """Standard deviations are of the intercept, the slope, the log scale and a crossed intercept."""
+    """The sds are of the intercept, the slope, the log scale and a crossed intercept."""
 
     groups: int
     rows: int

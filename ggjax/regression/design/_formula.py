@@ -1,9 +1,9 @@
 """The text of a formula: its two sides, R's dotted names, and the columns that it reads."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
-from ggjax.regression.design._bars import Bar, split_bars
+from ggjax.regression.design._bars import split_bars
 from ggjax.regression.design._expression import MODULES, QUOTED, Expression
 from ggjax.regression.design._table import folded
 from ggjax.regression.design._terms import parse_terms
@@ -56,14 +56,9 @@ def columns_named(formula: str, available: Collection[object] = ()) -> list[str]
     expressions = [Expression.parse(left)] if left else []
     right, bars = split_bars(right)
     expressions += parse_terms(right).factors.values()
+    expressions += [each for bar in bars for each in parse_terms(bar.effects).factors.values()]
     names = [name for each in expressions for name in each.columns(available)]
-    return list(dict.fromkeys([*names, *bar_columns(bars, available)]))
-
-
-def bar_columns(bars: Iterable[Bar], available: Collection[object]) -> list[str]:
-    """The columns of these terms' slopes and groups."""
-    pairs = ((columns_named(f"~ {bar.effects}", available), bar.columns) for bar in bars)
-    return [name for slopes, groups in pairs for name in (*slopes, *groups)]
+    return list(dict.fromkeys([*names, *(name for bar in bars for name in bar.columns)]))
 
 
 def has_dot(formula: str) -> bool:

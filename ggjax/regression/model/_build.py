@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ggjax.regression.design._bars import Bar, split_bars
-from ggjax.regression.design._formula import bar_columns, quote_dotted, split
+from ggjax.regression.design._formula import quote_dotted, split
 from ggjax.regression.design._frame import Frame, read_frame
 from ggjax.regression.design._messages import rows_named, unknown, warn
 from ggjax.regression.design._processes import Processes
@@ -22,7 +22,7 @@ from ggjax.regression.model._blocks import blas_threads_for
 from ggjax.regression.model._exceedances import Sandwich
 from ggjax.regression.model._families import declared
 from ggjax.regression.model._family import Family, Structure, Unsuited
-from ggjax.regression.model._group_building import add_group_terms
+from ggjax.regression.model._group_building import learn_group_terms, refuse_unidentified_terms
 from ggjax.regression.model._naming import hold_fixed
 from ggjax.regression.model._outside import add_external, check_background, with_background
 from ggjax.regression.model._spec import Counts, ParameterDesign, Spec
@@ -118,7 +118,9 @@ def build_spec(
         texts = wanted.right_sides(structured(base, structure))
         data, frailty = with_column(as_table(data), "frailty", frailty)
         texts, bars = _without_bars(texts, data)
-        grouped = [*bar_columns(itertools.chain(*bars), data.columns), *filter(None, [frailty])]
+        every = list(itertools.chain(*bars))
+        texts += [bar.effects for bar in every]  # so that their columns are kept
+        grouped = [*(name for bar in every for name in bar.columns), *filter(None, [frailty])]
         if grouped and wanted.external is not None:
             what = "a group term" if frailty is None else "frailty="
             raise ValueError(f"{what} does not go with external=, whose people have no groups")
@@ -138,10 +140,11 @@ def build_spec(
             base = dataclasses.replace(base, constants=constants)
         spec = _learnt(wanted.formula, structured(base, structure), frame, counts, processes)
         spec.background, spec.exceedances, spec.mesh = background, exceedances, mesh
+        learn_group_terms(spec, bars, frailty)
         hold_fixed(spec, {} if wanted.fixed is None else wanted.fixed)
         with blas_threads_for(len(spec.names)):
             spec.whitening  # noqa: B018 - refuses a collinear design now
-        add_group_terms(spec, bars, frailty)
+        refuse_unidentified_terms(spec)
         if background is not None:
             check_background(spec)
         if wanted.external is not None:
@@ -185,7 +188,7 @@ def series_of(
 def _learnt(
     formula: str, family: Family, frame: Frame, counts: Counts, processes: Processes
 ) -> Spec:
-    pairs = zip(frame.designs, family.parameters, strict=True)
+    pairs = zip(frame.designs, family.parameters, strict=False)  # those of group terms follow
     designs = [ParameterDesign(design, parameter.role == "effect") for design, parameter in pairs]
     matrices = [each.trimmed(each.design.learn(frame.table, processes)) for each in designs]
     free = np.full(sum(len(design.names) for design in designs), np.nan)

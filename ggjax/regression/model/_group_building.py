@@ -17,7 +17,7 @@ from ggjax.regression.model._spec import Spec
 MAX_WIDTH = 20  # effects for each group, of one term
 
 
-def add_group_terms(spec: Spec, bars: Sequence[Sequence[Bar]], frailty: str | None) -> None:
+def learn_group_terms(spec: Spec, bars: Sequence[Sequence[Bar]], frailty: str | None) -> None:
     """`bars` are those of each parameter's formula, and `frailty` is a column's name."""
     labels = [each.label for each in spec.family.parameters]
     wanted = [
@@ -30,7 +30,10 @@ def add_group_terms(spec: Spec, bars: Sequence[Sequence[Bar]], frailty: str | No
     learnt = [_learnt(spec, *each) for each in wanted]
     spec.groups = tuple(term for term, _ in learnt)
     spec.members = [members for _, members in learnt]
-    for term, members in learnt:
+
+
+def refuse_unidentified_terms(spec: Spec) -> None:
+    for term, members in zip(spec.groups, spec.members, strict=True):
         _refuse_falling(spec, term)
         # Each process sees only a part of a group, and `frailty=` is released without these.
         if not (spec.processes.several or term.frailty):

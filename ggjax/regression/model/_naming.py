@@ -87,6 +87,8 @@ def hold_fixed(spec: Spec, fixed: Mapping[str, float]) -> None:
 
     for name in sorted(fixed, key=reach):
         value = fixed[name]
+        if name in spec.spread_names:
+            raise ValueError(f"{name} cannot be fixed; in fit_bayes it can have a tight prior")
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
             raise ValueError(f"{name} must be fixed at a finite number, not {value!r}")
         named = coefficient_named(spec, name)

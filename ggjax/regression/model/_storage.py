@@ -74,7 +74,7 @@ def spec_from_state(state: Mapping[str, Any]) -> Spec:
         state["external"] and table_from_state(state["external"]),
         state["exceedances"] and Exceedances(**state["exceedances"]),
         weighed_by=state["weighed_by"],
-        groups=tuple(map(GroupTerm.from_state, state.get("groups", ()))),
+        groups=tuple(map(GroupTerm.from_state, state["groups"])),
     )
 
 

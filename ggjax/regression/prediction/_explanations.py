@@ -21,6 +21,12 @@ def explain(
     combine: Any,
 ) -> None:
     figures = np.array([table[name].to_numpy() for name in ("estimate", "lower", "upper")])
+    if request.what == "return_level" and spec.groups and spec.exceedances is not None:
+        warn(
+            f"these levels give every group the one rate of {spec.exceedances.rate:.3g} peaks a "
+            "year. They are right only if each passes the threshold that often, and any years= is "
+            "the groups' total; otherwise predict 'quantile' at 1 - 1/(period·its own rate)"
+        )
     if combine is None and request.what in ("survival", "cdf", "cumhazard"):
         warn_of_falls(1 - figures[1:] if request.what == "survival" else figures[1:])
     if np.isfinite(figures[: 1 if level is None else 3]).all():

@@ -18,7 +18,7 @@ from ggjax.regression.model._terms import Columns, Level, Predictor
 Effects = Callable[[Sequence[np.ndarray]], list[np.ndarray]]
 
 _NODES = 21, 41, 81, 161, 641, 2561
-_ALONE = 161  # the least for one parameter, at which even a far tail is right
+_ALONE = 41  # the least for one parameter, at which even a far tail is right
 
 
 def new_effects(spec: Spec, entries: np.ndarray, normals: np.ndarray) -> list[np.ndarray]:
@@ -111,6 +111,12 @@ def _averaged(law: NamedLaw, place: int, loadings: int, nodes: int, log_time: bo
     return law.derived(mixture, "over groups", place, loadings, nodes)._replace(
         cost=law.cost * nodes
     )
+
+
+def spans_fitted_groups(spec: Spec, rows: pd.DataFrame) -> bool:
+    """Whether the rows name several groups of some grouping."""
+    places = ((term.grouping.positions(rows), term.grouping.size) for term in spec.groups)
+    return any(len(np.unique(own[own < size])) > 1 for own, size in places)
 
 
 def applies_to(

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ggjax.regression.pure._model import Model
 
 SUMMARY_COLUMNS = ("estimate", "se", "lower", "upper")
-_EFFECT_DRAWS = 400
+_EFFECT_DRAWS, _AVERAGED_DRAWS = 400, 100
 
 
 class Fit(FittedModel):
@@ -235,6 +235,13 @@ class Fit(FittedModel):
         log_rate, se = self._log_rate()
         noise = np.append(0, standard_normals(count, 0, seed)[1])
         return found._replace(log_rate=log_rate + se * noise[:, None])
+
+    def _for_averages(self) -> Draws | None:
+        if self._groups is None or not self.converged:
+            return None
+        coefficients = np.tile(self._coefficients, (_AVERAGED_DRAWS, 1))
+        effects = self._groups.at_estimate(_AVERAGED_DRAWS)
+        return Draws(coefficients, self._log_rate()[0], effects)
 
     def _linearised(self, marginal: bool) -> Draws:
         if (marginal and self._groups is None) or np.isnan(self._root).any():

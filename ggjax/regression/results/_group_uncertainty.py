@@ -9,6 +9,7 @@ from ggjax.regression.estimation._chart import held_at_boundary
 from ggjax.regression.estimation._profile import Profile
 from ggjax.regression.estimation.groups._effects import AtEstimate
 from ggjax.regression.model._marginal import MarginalSpec
+from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._group_effects import Effects, among, new_effects
 from ggjax.regression.prediction._intervals import normal_reach
 from ggjax.regression.results._uncertainty import computing, standard_normals
@@ -110,13 +111,20 @@ class GroupUncertainty:
             sizes = [term.grouping.size for term in spec.groups]
             if all(own[0] == size for own, size in zip(groups, sizes, strict=True)):
                 return [np.vstack([0 * each[:1], each]) for each in new]
-            parts, start = [among(spec, self.modes[None])(groups)], 0
             with computing(spec):
-                for some in self._fitted(draws, seed):
-                    own = [each[start : start + len(some)] for each in new]
-                    parts.append(among(spec, some, own)(groups))
-                    start += len(some)
-            return list(map(np.vstack, zip(*parts, strict=True)))
+                found = _taken(spec, self._fitted(draws, seed), groups, new)
+            return list(
+                map(np.vstack, zip(among(spec, self.modes[None])(groups), found, strict=True))
+            )
+
+        return chosen
+
+    def at_estimate(self, count: int) -> Effects:
+        """So many draws of the effects with the coefficients held, in which a new group has 0."""
+
+        def chosen(groups: Sequence[np.ndarray]) -> list[np.ndarray]:
+            with computing(self.spec):
+                return _taken(self.spec, self._at.mirrored(count // 2), groups, None)
 
         return chosen
 
@@ -126,3 +134,18 @@ class GroupUncertainty:
         if (last := self._last) is None or last[0] != (len(draws), seed):
             last = self._last = (len(draws), seed), np.vstack(list(self._at.draws(draws, seed)))
         return [last[1]]
+
+
+def _taken(
+    spec: Spec,
+    batches: Iterable[np.ndarray],
+    groups: Sequence[np.ndarray],
+    new: list[np.ndarray] | None,
+) -> list[np.ndarray]:
+    """Some groups' effects, from all of them a few draws at a time."""
+    parts, start = [], 0
+    for some in batches:
+        own = new and [each[start : start + len(some)] for each in new]
+        parts.append(among(spec, some, own)(groups))
+        start += len(some)
+    return list(map(np.vstack, zip(*parts, strict=True)))

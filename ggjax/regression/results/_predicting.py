@@ -19,7 +19,7 @@ from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._explanations import explain, warn_of_falls
-from ggjax.regression.prediction._group_effects import applies_to
+from ggjax.regression.prediction._group_effects import applies_to, spans_fitted_groups
 from ggjax.regression.prediction._options import (
     Options,
     given_times,
@@ -68,6 +68,13 @@ class Predicting(ABC):
     @abstractmethod
     def _profile(self, level: float) -> Profile:
         """The profile likelihood, to make and use inside `computing`."""
+
+    def _for_averages(self) -> Draws | None:
+        """Draws whose median is the estimate for the rows of many groups, if that is not plain.
+
+        The groups' modes are shrunk, so their curves would be too much alike.
+        """
+        return None
 
     @property
     def covariates(self) -> list[str]:
@@ -253,6 +260,9 @@ class Predicting(ABC):
         values = all_draws(population, request, average).reshape(population.depth, -1)
         if self._estimate_from_draws:
             values = np.vstack([np.median(values, axis=0), values[:draws]])
+        if pooled := self._pooled(rows, settings, average, marginal):
+            own = self._populations(rows, weights, settings, pooled, request, all_cause)[0]
+            values[0] = np.median(all_draws(own, request, average)[:, 0], axis=0)
         warn_of_falls(values[1:])
         if len(values) <= draws:
             warn(f"the fit has {len(values) - 1:,} draws to give, not {draws:,}")
@@ -281,25 +291,27 @@ class Predicting(ABC):
         unknowns = self._chosen(options)._replace(mesh=options.mesh)
         decay = read_decay(spec, what, options.discount, options.time_unit)
         request = replace(request, decay=decay, wane=read_wane(spec, wane))
-        request = replace(request, log_rate=unknowns.log_rate)
-        populations = self._populations(
-            rows, weights, settings, unknowns, request, options.all_cause
-        )[: 1 if combine is None else 2]
         if given is not None and options.average and not own_given:
-            request = replace(request, given=float(given[0]))
-        elif given is not None:
-            populations = [replace(each, given=given) for each in populations]
-        index = None if options.average else rows.index
+            request, given = replace(request, given=float(given[0])), None
+
+        def under(draws: Draws) -> tuple[list[Population], Request]:
+            asked = replace(request, log_rate=draws.log_rate)
+            found = self._populations(rows, weights, settings, draws, asked, options.all_cause)
+            return [replace(each, given=given) for each in found[: 1 + bool(combine)]], asked
+
+        (populations, asked), index = under(unknowns), None if options.average else rows.index
         if level is not None and options.interval == "profile":
             with computing(spec):
                 profile = self._profile(level)
-                ends = profile_ends(profile, populations, request, options.average, combine)
-            table = prediction_table(populations, request, index, None, False, combine)
+                ends = profile_ends(profile, populations, asked, options.average, combine)
+            table = prediction_table(populations, asked, index, None, False, combine)
             table[["lower", "upper"]] = ends
             level = None if np.isnan(ends).any() else level  # that has been explained
         else:
             from_draws = self._estimate_from_draws
-            table = prediction_table(populations, request, index, level, from_draws, combine)
+            table = prediction_table(populations, asked, index, level, from_draws, combine)
+        if pooled := self._pooled(rows, settings, options.average, options.marginal):
+            table["estimate"] = prediction_table(*under(pooled), None, None, True, combine).estimate
         explain(spec, table, request, level, populations[0], combine)
         if what == "cure" and options.interval == "delta" and np.isinf(self._point()).any():
             table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
@@ -354,6 +366,17 @@ class Predicting(ABC):
         if request.wane is not None:
             populations[0] = with_waning(populations[0], populations[1], request.wane)
         return populations
+
+    def _pooled(
+        self, rows: pd.DataFrame, settings: list[Any], average: bool, marginal: bool
+    ) -> Draws | None:
+        """`_for_averages`, where the prediction is one."""
+        if marginal or not (average and self._spec.groups):
+            return None
+        with TABLE_WORK:
+            tables = (with_setting(rows, each, list(each)) for each in settings)
+            spans = any(spans_fitted_groups(self._spec, each) for each in tables)
+        return self._for_averages() if spans else None
 
     def _settable(self, all_cause: bool) -> list[str]:
         of_table = self._spec.background.row_columns if all_cause else []

@@ -1,8 +1,8 @@
 """What is known of the groups' effects at an estimate, and under draws of the coefficients.
 
-Each group's likelihood is taken to be the normal one that matches it at the mode. Under a draw,
-that is joined to the draw's own covariance, so that a wider one shrinks the effects less. Where
-trials show that this misses the modes, they are found anew under every draw.
+Each group's likelihood is taken to be the normal one that matches it at the mode, moved for its
+skew. Under a draw, that is joined to the draw's own covariance, so that a wider one shrinks the
+effects less. Where trials show that this misses the modes, they are found anew under every draw.
 """
 
 import functools
@@ -73,6 +73,15 @@ class AtEstimate:
         for root, precision, right, count in self._given(coefficients):
             yield self._in_units(root, precision.solve(right, rng))[:count]
 
+    def mirrored(self, pairs: int) -> Iterator[np.ndarray]:
+        """(2, effects) at a time: a draw at the estimate, and its mirror image about the means."""
+        assert self._mode is not None
+        rng, origin = np.random.default_rng(0), np.zeros(self._surface.size)
+        root, precision, right, _ = self._under(self._modes.at_means(self._mode), origin)
+        means = precision.solve(right)
+        for _ in range(pairs):
+            yield self._in_units(root, means + precision.solve(0 * right, rng) * [1, -1])
+
     def errors(self, coefficients: np.ndarray) -> np.ndarray:
         """The effects' root mean square distance from their modes, under these draws."""
         modes, total, last = self.effects(), 0.0, None
@@ -96,8 +105,9 @@ class AtEstimate:
         elif strays:
             for own, line in zip(z, straight, strict=True):
                 found = modes.find(own, mode)
-                yield self._under(mode, line) if found is None else self._under(found, own)
+                yield self._under(modes.at_means(found or mode), own if found else line)
             return
+        mode = modes.at_means(mode)
         crossed, (cells, slots) = self.cells.stages[-1].crossed, mode.v.shape
         if cells * slots**2 + (0 if crossed is None else crossed.max() ** 2) <= _QUICK:
             yield from (self._under(mode, line) for line in straight)

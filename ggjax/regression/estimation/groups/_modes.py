@@ -71,6 +71,12 @@ class Modes:
         at_zero = mode.slope[:, :q] - matvec(mode.curvature[..., :q], mode.v @ mode.root.T)
         return at_zero[..., None] + mode.curvature[..., q:] @ steps.T
 
+    def at_means(self, mode: Mode) -> Mode:
+        """The expansion tilted to peak at the effects' means, to first order in their skew."""
+        spreads = mode.root @ mode.precision.covariances() @ mode.root.T
+        tilts = self.rows.tilts(mode.z, mode.v @ mode.root.T, spreads / 2, spreads)[0]
+        return mode._replace(slope=mode.slope + np.pad(tilts, ((0, 0), (0, self.rows.size))))
+
     def find(self, z: np.ndarray, near: Mode | None) -> Mode | None:
         """From what `near` foretells. None if the rows are impossible, or no effects are best."""
         root, starts = self.root_at(z), [np.zeros(self.cells.share.shape)]
