@@ -4,6 +4,7 @@ At an end of it the density's slope has no bound. Each guard moves that end to i
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -38,17 +39,19 @@ class Guard(NamedTuple):
         """
         for kind, rows in likelihood.kinds.items():
             loc, log_scale, xi = self.support(*likelihood.arguments(rows, b))
-            value, rate = rows.bounds[0], xi * jnp.exp(-log_scale)
+            value, per_scale = rows.bounds[0], jnp.exp(-log_scale)
             if kind.name == "interval":  # only its nearer end has to be inside
                 value = jnp.where(xi > 0, value + rows.bounds[1], value)
+            reach, rate = -xi * (value - loc) * per_scale, xi * per_scale
             if kind.name in ("survival", "tail"):
                 upper = kind.name == "survival" or rows.bounds[1]
-                rate = jnp.where(upper == (xi < 0), rate, 0)
-            yield rows, rate * (loc - value), rate
+                reach, rate = (jnp.where(upper == (xi < 0), each, 0) for each in (reach, rate))
+            yield rows, reach, rate
 
     def farthest(self, likelihood: Likelihood, b: Array) -> Array:
         """least/s, where `least` is the scale at which some row would sit on an end."""
-        return jnp.stack([each.max(initial=0) for _, each, _ in self.reaches(likelihood, b)]).max()
+        each = (reach.max() for _, reach, _ in self.reaches(likelihood, b))
+        return functools.reduce(jnp.maximum, each, jnp.zeros(()))
 
 
 @jax.tree_util.register_dataclass

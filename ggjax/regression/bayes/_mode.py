@@ -11,7 +11,7 @@ from ggjax.regression.bayes._chosen import Chosen
 from ggjax.regression.bayes._guards import guards_for
 from ggjax.regression.bayes._lift import Lift
 from ggjax.regression.bayes._priors import Priors
-from ggjax.regression.bayes._probing import along, evaluate, secants, symmetric_power
+from ggjax.regression.bayes._probing import along, evaluate, inverse_root, secants
 from ggjax.regression.bayes._spread_priors import spread_priors
 from ggjax.regression.bayes._staging import blank_stages, informed, with_blank_shared, with_shared
 from ggjax.regression.bayes._target import Placed, Target
@@ -147,12 +147,12 @@ def _descend(target: Target, u: np.ndarray, hold_scales: bool = False) -> np.nda
 def _rescaled(target: Target, u: np.ndarray, with_scales: bool = True) -> Target:
     """Move the origin to u, and whiten the coefficients and scales, with the effects following."""
     if target.stages:
-        target = informed(target, _at(target, u))
-    else:
-        target = dataclasses.replace(target, origin=target.origin + target.steps @ u)
-    count = target.steps.shape[1] - (0 if with_scales else len(target.priors.of_scales))
-    curvature = secants(target, along(target, range(count)))[:, :count]
-    steps = target.steps.copy()
-    steps[:, :count] @= symmetric_power(curvature, -0.5, 1e-4)
+        target, u = informed(target, _at(target, u)), np.zeros_like(u)
+    head = target.steps.shape[1]
+    count, whitening = head - (0 if with_scales else len(target.priors.of_scales)), np.eye(head)
+    whitening[:count, :count] = inverse_root(
+        secants(target, along(target, range(count)), u)[:, :count]
+    )
+    origin, steps = target.origin + target.steps @ u[:head], target.steps @ whitening
     guard = target.group_guard and target.group_guard.informed(target.stages)
-    return dataclasses.replace(target, steps=steps, group_guard=guard)
+    return dataclasses.replace(target, origin=origin, steps=steps, group_guard=guard)

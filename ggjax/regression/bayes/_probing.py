@@ -38,9 +38,11 @@ def _secant(target: Target, u: np.ndarray, direction: np.ndarray, lowest: float)
     return (ahead - behind) / (2 * step)
 
 
-def secants(target: Target, directions: Iterable[np.ndarray]) -> np.ndarray:
-    """A line of the Hessian at u = 0 for each direction."""
-    u = np.zeros(target.size)
+def secants(
+    target: Target, directions: Iterable[np.ndarray], u: np.ndarray | None = None
+) -> np.ndarray:
+    """A line of the Hessian for each direction: at u, which by default is 0."""
+    u = np.zeros(target.size) if u is None else u
     lowest = evaluate(target, u)[0]
     return np.reshape([_secant(target, u, each, lowest) for each in directions], (-1, target.size))
 
@@ -49,7 +51,7 @@ def along(target: Target, places: Iterable[int]) -> Iterable[np.ndarray]:
     return (np.arange(target.size) == place for place in places)
 
 
-def symmetric_power(matrix: np.ndarray, power: float, least: float) -> np.ndarray:
-    """Of a curvature, on the last two axes, with no eigenvalue's size below `least`."""
-    values, vectors = np.linalg.eigh((matrix + matrix.mT) / 2)
-    return vectors * np.maximum(np.abs(values), least)[..., None, :] ** power @ vectors.mT  # type: ignore[no-any-return]
+def inverse_root(matrix: np.ndarray, least: float = 1e-4) -> np.ndarray:
+    """The symmetric one of a curvature, with no eigenvalue's size below `least`."""
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return vectors / np.sqrt(np.maximum(np.abs(values), least)) @ vectors.T  # type: ignore[no-any-return]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ggjax.regression.bayes._probing import along, secants, symmetric_power
+from ggjax.regression.bayes._probing import along, inverse_root, secants
 from ggjax.regression.bayes._stages import Overlap, Stage
 from ggjax.regression.bayes._target import Placed, Shared, Target
 from ggjax.regression.design._groupings import distinct_lines
@@ -87,7 +87,8 @@ def informed(target: Target, at: Placed) -> Target:
 
     curvature = secants(target, along(target, dense))[:, dense]
     curvature = (curvature + curvature.T) / 2
-    slope = -symmetric_power(curvature[:free, :free], -1, 1e-4) @ curvature[:free, free:]
+    whitening = inverse_root(curvature[:free, :free])
+    slope = -whitening @ whitening @ curvature[:free, free:]
     curvature = curvature[free:, free:] + curvature[free:, :free] @ slope
     to_dense, rotated = to_dense[free:, count:], list[Stage]()
     for i, own in reversed(list(enumerate(slices_of([z.size for z in at.normals[:few]])))):
@@ -119,7 +120,7 @@ def with_shared(target: Target, roots: list[np.ndarray]) -> Target:
         lines.append(np.zeros((len(root), target.size)))
         lines[-1][:, target.parts[i + 1]] = np.linalg.qr(moves.T)[0].T
     directions = np.vstack(lines)
-    change = symmetric_power(secants(target, directions) @ directions.T, -0.5, 1e-6)
+    change = inverse_root(secants(target, directions) @ directions.T, 1e-6)
     return dataclasses.replace(target, shared=Shared(directions, change - np.eye(len(change))))
 
 
