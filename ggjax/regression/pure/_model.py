@@ -87,7 +87,7 @@ class Model:
         if Processes.of(chosen_mesh(mesh)).several:
             raise ValueError("mesh= must hold this process's devices; give each process a Model")
         data, cluster = with_column(as_table(data), "cluster", cluster)
-        how = Method(method, robust, cluster)
+        how = Method(method, robust, cluster, quadrature=quadrature)
         how.check(wanted)
         spec = build_spec(wanted, data, how.columns, sandwich=how.sandwich, frailty=frailty)
         self._hold(*_halves(spec, priors, mesh))
