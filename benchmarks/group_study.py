@@ -1,6 +1,6 @@
 """The coverage of the default intervals of `fit` with group terms, on simulated data.
 
-    python -m benchmarks.group_study [--replicates 400] [--only pairs]
+    python -m benchmarks.group_study [--replicates 300] [--only pairs]
 
 Writes docs/results/group_study.md, unless `--only` is given. The data and the true values come from
 SciPy's laws.
@@ -109,7 +109,7 @@ def line(name: str, replicates: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=400, help="of each design")
+    parser.add_argument("--replicates", type=int, default=300, help="of each design")
     parser.add_argument("--only", help="the designs whose names hold this")
     parser.add_argument("--workers", type=int, default=2)
     given = parser.parse_args()

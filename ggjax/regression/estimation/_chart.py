@@ -50,7 +50,7 @@ class Likelihoods(NamedTuple):
         expand: From (fits, points z) to the values, gradients and Hessians.
         logliks: From (fits in order, coefficients) to the values alone.
         rows: How many rows each has, or as many as would take as long.
-        events: The weight of those that are not right-censored.
+        events: The weight of those that are not right-censored; or the groups, if they are fewer.
         exact: False where the likelihood is tilted to be level at the estimate: for a spline on its
             bound, and for group terms, which take fewer nodes here. `logliks` is then not used.
     """
@@ -86,7 +86,8 @@ class Likelihoods(NamedTuple):
 
         response, weights, *_ = spec.observations
         rows = surface.executor.work if isinstance(surface.executor, Integral) else spec.counts.rows
-        counts = np.array([rows]), np.array([weights @ ~response.right_censored])
+        events = min([weights @ ~response.right_censored, *(t.grouping.size for t in spec.groups)])
+        counts = np.array([rows]), np.array([events])
         return cls(
             surface.steps[None], expand, lambda _, b: logliks(spec, b), *counts, pressed is None
         )

@@ -22,7 +22,7 @@ FRAILTY_SD = "frailty_sd"
 class Members(NamedTuple):
     """Some rows' groups, in which the one after the last is new; and the term's (columns, rows)."""
 
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     values: np.ndarray
 
 
@@ -48,7 +48,8 @@ class GroupTerm:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "GroupTerm":
         grouping, design = Grouping.from_state(state["grouping"]), state["design"]
-        return cls(**state | {"grouping": grouping, "design": Design.from_state(design)})
+        fields: Any = state | {"grouping": grouping, "design": Design.from_state(design)}
+        return cls(**fields)
 
     def __str__(self) -> str:
         return f"({self.design.text} {'|' if self.correlated else '||'} {self.grouping.name})"

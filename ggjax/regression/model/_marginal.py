@@ -28,7 +28,8 @@ class MarginalSpec(Spec):
             each.name: getattr(spec, each.name) for each in dataclasses.fields(Spec) if each.init
         }
         own["fixed"] = np.append(spec.fixed, np.full(len(spec.spread_names), np.nan))
-        marginal = cls(**own | {"mesh": None}, nodes=nodes)
+        own["mesh"] = None
+        marginal = cls(**own, nodes=nodes)
         marginal.matrices, marginal.members = spec.matrices, spec.members
         marginal.observations = spec.observations
         return marginal

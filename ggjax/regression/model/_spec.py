@@ -191,7 +191,7 @@ class Spec:
     def columns_of(self, parameter: int) -> list[str]:
         """The covariates of its formula and of its group terms' slopes."""
         own = [term.design for term in self.groups if self.position_of(term) == parameter]
-        return [name for each in (self.designs[parameter], *own) for name in each.columns]
+        return [name for each in (self.designs[parameter].design, *own) for name in each.columns]
 
     @property
     def group_columns(self) -> list[str]:

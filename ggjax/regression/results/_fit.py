@@ -211,7 +211,7 @@ class Fit(FittedModel):
         return pd.DataFrame(figures, columns=list(SUMMARY_COLUMNS))
 
     def _at_estimate(self) -> Draws:
-        effects = self._groups and among(self._spec, self._groups.modes[None])
+        effects = None if self._groups is None else among(self._spec, self._groups.modes[None])
         return Draws(self._coefficients[None], effects=effects)
 
     def _log_rate(self) -> tuple[float, float]:

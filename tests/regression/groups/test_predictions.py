@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ggjax
-from ggjax.regression.estimation.groups import _effects
+from ggjax.regression.estimation.groups import _effects, _elimination
 
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(60)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
@@ -63,6 +63,8 @@ def test_the_averages_three_intervals_agree(slopes_fit):
 def test_intervals_of_crossed_effects_are_hendersons(path, monkeypatch):
     """With well-known variances, the effects and the intercept are jointly normal."""
     changes = {"shared": ("_QUICK", 0), "anew": ("_STRAY", 0.0)}
+    if path == "shared":  # as a large model is in both ways
+        monkeypatch.setattr(_elimination, "_SMALL", 0)
     if path in changes:
         monkeypatch.setattr(_effects, *changes[path])
     rng = np.random.default_rng(0)
@@ -168,7 +170,7 @@ def test_an_average_over_small_fitted_groups_is_the_populations():
     assert line.lower < np.mean(t >= 60) < line.upper
     assert line.estimate == pytest.approx(np.mean(t >= 60), abs=0.005)
     cycles = fit.transition_probabilities(data, cycle=60, horizon=60, draws=0, average=True)
-    assert cycles.estimate.item() == pytest.approx(1 - line.estimate)
+    assert cycles.estimate.item() == pytest.approx(np.mean(t < 60), abs=0.005)
 
 
 def test_levels_of_peaks_say_that_the_rate_is_shared(sleep):

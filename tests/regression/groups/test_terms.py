@@ -143,7 +143,7 @@ def test_a_variance_on_its_boundary():
     upper = optimize.brentq(lambda sd: deviance(sd) - deviance(0) - stats.chi2.ppf(0.95, 1), 0, 1)
     assert_allclose(fit.profile_interval("mu:sd(Intercept|g)"), [0, upper], rtol=1e-3)
     assert (line.estimate, line.lower) == (0, 0)
-    assert line.upper == pytest.approx(upper, rel=0.05)
+    assert line.upper == pytest.approx(upper * 1.06**0.5, rel=0.05)  # with Bartlett's correction
     assert tuple(ggjax.lr_test(plain, fit)) == (0, 1, 1, True)
     effects = fit.group_effects()
     assert not effects.estimate.any()
@@ -179,7 +179,9 @@ def test_likelihood_ratios_allow_for_the_boundary(table, slopes_fit):
     ranked = ggjax.compare({"level": level, "slopes": slopes_fit})
     assert ranked.aic["slopes"] == pytest.approx(2 * 866.271873167 + 12)
     richer = normal("t ~ days + half + I(days**2) + (days || subject)", table)
-    for other in (slopes_fit, normal("t ~ days + (1 | half)", table)):
+    with pytest.warns(ggjax.FitWarning, match="With only 2 groups of 'half'.*too narrow"):
+        halves = normal("t ~ days + (1 | half)", table)
+    for other in (slopes_fit, halves):
         with pytest.raises(ValueError, match=r"not nested: it has \(1.* on mu"):
             ggjax.lr_test(other, richer)
 

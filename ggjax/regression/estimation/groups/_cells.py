@@ -19,7 +19,7 @@ MAX_CROSSED = 2_000  # effects; their matrix is dense, and is inverted at every 
 class Partition(NamedTuple):
     """Some things, each in the group `index`. Every group has one."""
 
-    index: np.ndarray
+    index: np.ndarray  # type: ignore[assignment]
     order: np.ndarray | None
     runs: Runs
 

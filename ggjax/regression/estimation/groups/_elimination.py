@@ -12,7 +12,7 @@ import numpy as np
 
 from ggjax.regression.estimation.groups._cells import Stage
 
-_NUMBERS_AT_ONCE = 1 << 22
+_NUMBERS_AT_ONCE, _SMALL = 1 << 22, 20_000
 _LEAST_CURVATURE = 0.3  # of the prior's, for a direction in which the curvature is not positive
 
 
@@ -91,23 +91,18 @@ class Crossed:
     """As `Nested`."""
 
     def __init__(self, stage: Stage, elements: np.ndarray) -> None:
-        from scipy.sparse import csr_array  # SciPy is slow to import
-
         self._groups, q, places = stage
         assert places is not None
         self._width, self._places, size = q, places, int(places.max()) + 1
         self._lines = self._groups.index[:, None] * q + np.arange(q)
         self.own = Inverses.of(self._groups.total(elements[:, :q, :q]))
         self._follows = self.own.inverse[self._groups.index] @ elements[:, :q, q:]
-        at = tuple(a.ravel() for a in np.broadcast_arrays(self._lines[..., None], places[:, None]))
-
-        def sparse(values: np.ndarray) -> Any:
-            return csr_array((values.ravel(), at), shape=(self._groups.size * q, size))
-
-        self._follow = sparse(self._follows)
-        pairs = places[:, :, None] * size + places[:, None]
-        dense = np.bincount(pairs.ravel(), elements[:, q:, q:].ravel(), size**2).reshape(size, -1)
-        self._rest = Inverses.of(dense - (sparse(elements[:, :q, q:]).T @ self._follow).toarray())
+        at, shape = (self._lines[..., None], places[:, None]), (self._groups.size * q, size)
+        self._follow = _assembled(self._follows, *at, shape)
+        dense = _dense(elements[:, q:, q:], places[..., None], places[:, None], (size, size))
+        self._rest = Inverses.of(
+            dense - _assembled(elements[:, :q, q:], *at, shape).T @ self._follow
+        )
         self.logdet = self.own.logdet + self._rest.logdet
         self.definite = self.own.definite and self._rest.definite
 
@@ -131,6 +126,21 @@ class Crossed:
         own = self.own.inverse - self._groups.total(cross @ self._follows.mT)
         later = inverse[places[:, :, None], places[:, None]]
         return np.block([[own[index], cross], [cross.mT, later]])
+
+
+def _dense(values: np.ndarray, rows: Any, columns: Any, shape: tuple[int, int]) -> np.ndarray:
+    places = (rows * shape[1] + columns).ravel()
+    return np.bincount(places, values.ravel(), shape[0] * shape[1]).reshape(shape)
+
+
+def _assembled(values: np.ndarray, rows: Any, columns: Any, shape: tuple[int, int]) -> Any:
+    """A matrix of the sums of the values at each place: sparse, unless it is small."""
+    if shape[0] * shape[1] <= _SMALL:
+        return _dense(values, rows, columns, shape)
+    from scipy.sparse import csr_array  # SciPy is slow to import
+
+    places = tuple(each.ravel() for each in np.broadcast_arrays(rows, columns))
+    return csr_array((values.ravel(), places), shape=shape)
 
 
 def _with_noise(of: Inverses, right: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:

@@ -25,6 +25,7 @@ MAX_NODES, MAX_POINTS = 101, 20_000  # in each dimension; and in all, for each g
 _LADDER = 1, 3, 5, 7, 9, 13, 19, 29, 45, 69, MAX_NODES
 _MOST_BY_DEFAULT = 2_500  # points
 _SETTLED, _UNSETTLED = 1e-3, 0.05  # a change in the log-likelihood of up to 1,000 groups
+_FEW, _TOO_FEW = 10, 6  # groups; with 6, an intercept's 95% interval covers about 89%
 _ON_BOUNDARY = 1e-3  # standard errors from 0
 
 
@@ -46,6 +47,10 @@ def marginal_estimates(spec: Spec, nodes: int | None) -> dict[str, Any]:
                 root = _thorough_root(marginal, estimate, root)
             notes += _on_boundaries(marginal, estimate) + _falling(spec, estimate)
             notes += _of_few_nodes(at) if len(ladder) == 1 else _unsettled(marginal, change)
+            caution, fewest = _of_few_groups(spec)
+            notes += (caution,) * (fewest < _TOO_FEW)
+            message = f"{found.message} {caution}" if _TOO_FEW <= fewest < _FEW else found.message
+            found = found._replace(message=message)
         effects = at.effects()
     state = found._asdict() | {"coefficients": estimate, "root": root, "notes": notes}
     return state | {"groups": {"nodes": marginal.nodes, "effects": effects}}
@@ -172,6 +177,16 @@ def _falling(spec: Spec, estimate: np.ndarray) -> tuple[str, ...]:
                     "average over groups, then include curves that are not those of a law.",
                 )
     return ()
+
+
+def _of_few_groups(spec: Spec) -> tuple[str, int]:
+    grouping = min((term.grouping for term in spec.groups), key=lambda each: each.size)
+    caution = (
+        f"With only {grouping.size} groups of {grouping.name!r}, maximum likelihood understates "
+        "their spread, so the intervals of what differs between them are too narrow; "
+        "prefer fit_bayes."
+    )
+    return caution, grouping.size
 
 
 def _unsettled(spec: MarginalSpec, change: float) -> tuple[str, ...]:
