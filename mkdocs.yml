@@ -19,6 +19,7 @@ nav:
       - predictions.md
       - intervals.md
       - bayesian.md
+      - groups.md
       - extrapolation.md
       - life-tables.md
       - extremes.md

@@ -109,7 +109,7 @@ def test_names_that_are_refused(years, family, options, message):
         ("sigma(age)", "ancillary={'sigma'"),
         ("strata(grade)", "ancillary=.*fit_many"),
         ("cluster(grade)", "cluster='group'"),
-        ("frailty.gamma(grade)", "frailty='group'"),
+        ("frailty.gamma(grade)", r"\(1 \| group\)"),
         ("splines::ns(age, 3)", "leave out the name of R's package"),
         ("rcs(age, 3)", r"ns\(x, 3\)"),
         ("cosh(age)", "did you mean 'np.cosh'"),
