@@ -11,6 +11,7 @@ from ggjax.regression._nesting import boundaries_between, variances_between
 from ggjax.regression.design._messages import collected, warn
 from ggjax.regression.design._table import as_table
 from ggjax.regression.estimation._method import Method
+from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._families import FAMILIES, USUAL, declared
 from ggjax.regression.model._family import Family, Unsuited
 from ggjax.regression.model._spline import Spline
@@ -60,7 +61,7 @@ def lr_test(smaller: Fit, larger: Fit) -> LikelihoodRatioTest:
     edges = boundaries_between(smaller._spec, smaller._point(), larger._spec)
     variances = variances_between(smaller._spec, smaller._point(), larger._spec)
     if smaller.quadrature not in (None, larger.quadrature):  # else the rules' errors would count
-        smaller = fit_spec(smaller._spec, Method(quadrature=larger.quadrature))
+        smaller = fit_spec(twinned(smaller._spec), Method(quadrature=larger.quadrature))
     statistic = 2 * (larger.loglik - smaller.loglik)
     if statistic < (-1e-5 if smaller.quadrature is None else -1e-2):
         raise ValueError("the larger model fits worse, so its search missed the highest maximum")

@@ -13,6 +13,7 @@ import scipy.special
 from ggjax.regression.design._groupings import distinct_lines
 from ggjax.regression.design._messages import listed, unknown, warn
 from ggjax.regression.design._processes import Processes
+from ggjax.regression.estimation.groups._hermite import hermite_rule
 from ggjax.regression.model._blocks import in_blocks, run_stored
 from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._devices import own_settings
@@ -143,9 +144,7 @@ class _Integrals:
         self, draws: np.ndarray, mean: np.ndarray, covariance: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each node's normals, and the log of its share of the integral."""
-        points, weights = scipy.special.roots_hermitenorm(count)
-        grid = np.array(list(itertools.product(range(count), repeat=self.width)))
-        points, log_weights = points[grid], np.log(weights / weights.sum())[grid].sum(axis=1)
+        points, log_weights = hermite_rule(count, self.width)
         spread = np.linalg.cholesky(covariance)
         z = mean + np.einsum("dgij,nj->ndgi", spread, points, optimize=True)
         b = np.tile(self._b[draws], (len(z), 1, 1))
@@ -153,7 +152,7 @@ class _Integrals:
         logs = (self._sums @ self._shares(b.reshape(-1, b.shape[-1]))).T.reshape(z.shape[:-1])
         logs = np.where(logs < np.inf, logs, -np.inf) - (z**2).sum(axis=-1) / 2
         logs += np.log(np.diagonal(spread, axis1=-2, axis2=-1)).sum(axis=-1)
-        return z, logs + (log_weights + (points**2).sum(axis=1) / 2)[:, None, None]
+        return z, logs + log_weights[:, None, None]
 
 
 def by_group(spec: Spec, samples: dict[str, np.ndarray], terms: list[int]) -> np.ndarray:

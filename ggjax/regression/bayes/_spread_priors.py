@@ -113,7 +113,8 @@ def _of_term(term: GroupTerm, size: float, given: Mapping[str, Any]) -> SpreadPr
     uncentring, per_unit = np.eye(width), np.linalg.norm(term.frame, axis=1)
     as_printed = any(name in given for name in (names[0], *names[width:]))
     if term.pairs and term.design.names[0] == "Intercept" and not as_printed:
-        means = np.linalg.inv(term.frame)[0, 1:]
+        inverse = np.linalg.inv(term.frame)
+        means = inverse[:, 0] @ inverse[:, 1:]
         # What rounding leaves of a centred column's mean is no reason to centre it again.
         uncentring[0, 1:], per_unit[0] = -means * (np.abs(means) * per_unit[1:] > 1e-12), 1
     sds = [

@@ -100,6 +100,13 @@ def held_at_boundary(spec: Spec, estimate: np.ndarray) -> np.ndarray:
     )
 
 
+def is_weak(spec: Spec, estimate: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Which coefficients are on the diagonal of a group term's L, and not clear of 0."""
+    if not isinstance(spec, MarginalSpec):
+        return np.zeros(len(estimate), bool)
+    return spec.diagonal & (np.abs(estimate) < _WEAK * np.linalg.norm(root, axis=1))
+
+
 class Chart:
     """Arrays of points have a line for each of `fits`.
 
@@ -118,9 +125,7 @@ class Chart:
         self.spec, self.likelihoods = spec, likelihoods
         self._anchors, count = off_boundary(coefficients), len(roots)
         held = held_at_boundary(spec, coefficients[0])
-        weak = np.zeros(len(held), bool)
-        if isinstance(spec, MarginalSpec):
-            weak = spec.diagonal & (coefficients[0] < _WEAK * np.linalg.norm(roots[0], axis=1))
+        weak = is_weak(spec, coefficients[0], roots[0])
         self.order, signs = _in_order(spec, held, weak)
         self.still = (held | weak)[self.order]
         self.pinned, size = held[self.order], len(self.order)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ggjax.regression.pure._model import Model
 
 SUMMARY_COLUMNS = ("estimate", "se", "lower", "upper")
-_EFFECT_DRAWS, _AVERAGED_DRAWS = 400, 100
+_EFFECT_DRAWS, _AVERAGED_DRAWS = 1000, 100
 
 
 class Fit(FittedModel):
@@ -121,8 +121,8 @@ class Fit(FittedModel):
                 self._draws(DRAWS, 0), [0.5 - level / 2, 0.5 + level / 2], 0
             ).T
         if self._groups is not None:
-            draws = self._uncertainty.draws if self.converged else None
-            figures = np.vstack([figures, self._groups.figures(level, draws)])
+            spreads = self._groups.figures(level, self._uncertainty if self.converged else None)
+            figures = np.vstack([figures, spreads])
         names = self._spec.names + self._spec.spread_names
         return pd.DataFrame(figures, names, list(SUMMARY_COLUMNS))
 
@@ -204,10 +204,8 @@ class Fit(FittedModel):
 
     def _effect_figures(self, level: float) -> pd.DataFrame:
         assert self._groups is not None
-        errors = np.full((len(self._groups.modes), 1), np.nan)
-        if not np.isnan(self._root).any():
-            errors[:, 0] = self._groups.errors_of_effects(self._uncertainty.draws(_EFFECT_DRAWS, 0))
-        figures = wald_figures(self._groups.modes, errors, np.True_, level)
+        draws = self._uncertainty.draws(0 if np.isnan(self._root).any() else _EFFECT_DRAWS, 0)
+        figures = self._groups.figures_of_effects(draws, level)
         return pd.DataFrame(figures, columns=list(SUMMARY_COLUMNS))
 
     def _at_estimate(self) -> Draws:
@@ -328,7 +326,9 @@ def _with_slopes(estimate: np.ndarray, root: np.ndarray) -> Dual:
     return Dual(estimate[None], np.pad(root.T, ((0, 1), (0, 0))))
 
 
-def wald_figures(estimate: np.ndarray, root: np.ndarray, free: Any, level: float) -> np.ndarray:
+def wald_figures(
+    estimate: np.ndarray, root: np.ndarray, free: np.ndarray, level: float
+) -> np.ndarray:
     """The `SUMMARY_COLUMNS` along a new last axis, for one fit or a stack of them."""
     se = np.where(free & np.isfinite(estimate), np.linalg.norm(root, axis=-1), np.nan)
     reach = normal_reach(level) * se

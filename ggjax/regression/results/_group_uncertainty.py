@@ -1,7 +1,7 @@
 """What a fit by maximum likelihood knows of its group terms: their spreads, and their effects."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._group_effects import Effects, among, new_effects
 from ggjax.regression.prediction._intervals import normal_reach
-from ggjax.regression.results._uncertainty import computing, standard_normals
+from ggjax.regression.results._uncertainty import Uncertainty, computing, standard_normals
 
 _SHARP = 0.05  # the standard error of a log or a Fisher's z, under which its likelihood is normal
 _DRAWS = 4000
@@ -52,19 +52,21 @@ class GroupUncertainty:
         with np.errstate(over="ignore"):
             return np.where(self._is_sd, np.exp(places), np.tanh(places))
 
-    def figures(self, level: float, draws: Callable[[int, int], np.ndarray] | None) -> np.ndarray:
+    def figures(self, level: float, uncertainty: Uncertainty | None) -> np.ndarray:
         """The spreads' columns of `summary`.
 
         Wald's interval is a poor one for a spread that is loosely known or on its boundary, which
-        takes that of the `draws`.
+        takes that of the draws. If those are in doubt, it takes the wider.
         """
         figures, errors = self._wald_figures(level)
-        if draws is not None and (loose := ~(errors < _SHARP) & ~np.isnan(figures[:, 0])).any():
-            found = np.nan_to_num(self.spreads(draws(_DRAWS, 0))[:, loose])
+        if uncertainty and (loose := ~(errors < _SHARP) & ~np.isnan(figures[:, 0])).any():
+            if np.isnan(draws := uncertainty.draws(_DRAWS, 0)).any():
+                return figures
+            found = np.nan_to_num(self.spreads(draws)[:, loose])  # a correlation beside an sd of 0
             low, high = np.quantile(found, [0.5 - level / 2, 0.5 + level / 2], axis=0)
-            figures[loose, 2:] = np.transpose(
-                [np.fmin(figures[loose, 0], low), np.fmax(figures[loose, 0], high)]
-            )
+            held = figures[loose][:, [2, 3] if uncertainty.doubtful else [0, 0]]
+            held = np.where(errors[loose, None] < 1, held, figures[loose, :1])
+            figures[loose, 2:] = np.transpose([np.fmin(held[:, 0], low), np.fmax(held[:, 1], high)])
         return figures
 
     def _wald_figures(self, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -94,9 +96,20 @@ class GroupUncertainty:
             return np.where(np.abs(ends) > 1 - 1e-7, np.sign(ends), ends)
         return np.sqrt(np.where(ends < 1e-6 * np.nan_to_num(ends[1], posinf=0), 0.0, ends))
 
-    def errors_of_effects(self, draws: np.ndarray) -> np.ndarray:
-        with computing(self.spec):
-            return self._at.errors(draws)
+    def figures_of_effects(self, draws: np.ndarray, level: float) -> np.ndarray:
+        """Their columns of `summary`, under these draws of the coefficients."""
+        figures = np.column_stack([self.modes, np.full((len(self.modes), 3), np.nan)])
+        if len(draws):
+            moves, start = np.empty((len(self.modes), len(draws)), np.float32), 0
+            with computing(self.spec):
+                for some in self._fitted(draws, 0):
+                    moves[:, start : start + len(some)], start = (
+                        (some - self.modes).T,
+                        start + len(some),
+                    )
+            figures[:, 1], chances = moves.std(axis=1), [0.5 - level / 2, 0.5 + level / 2]
+            figures[:, 2:] = (self.modes + np.quantile(moves, chances, 1, overwrite_input=True)).T
+        return figures
 
     def effects(self, draws: np.ndarray, seed: int) -> Effects:
         """The modes, in which a new group has 0, and then the effects under each of the draws."""

@@ -79,6 +79,12 @@ class Uncertainty:
             spec = twinned(spec, nodes=AtEstimate(spec, estimate).fewest_nodes())
         return Sampler(self._estimates, Likelihoods.of(spec, estimate))
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether the draws are apt to leave out a part of what the data allow."""
+        with computing(self._spec):
+            return bool(self._follows and self._sampler.doubtful[0])
+
     def draws(self, count: int, seed: int) -> np.ndarray:
         """One a line. The first few are the same for any `count`."""
         if not count:
@@ -87,8 +93,8 @@ class Uncertainty:
             if (last := self._last) is None or last[0] != seed or len(last[1]) < count:
                 last = seed, self._drawn(count, seed)
                 self._last = last if last[1].size <= _MOST_KEPT else None
-            if self._follows and self._sampler.doubtful[0]:
-                warn(STRAYING)
+        if self.doubtful:
+            warn(STRAYING)
         return last[1][:count].copy()
 
     def _drawn(self, count: int, seed: int) -> np.ndarray:

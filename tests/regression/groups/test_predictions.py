@@ -84,7 +84,9 @@ def test_intervals_of_crossed_effects_are_hendersons(path, monkeypatch):
     assert widths.mean() == pytest.approx(1, abs=1 / count**0.5)
     assert fit.predict(fit.data[5:6], "median", draws=count).lower.item() == table.lower[5]
     if path != "anew":
-        assert_allclose(fit.group_effects().se, np.sqrt(np.diag(covariance))[1:], rtol=0.06)
+        ratios = fit.group_effects().se / np.sqrt(np.diag(covariance))[1:]
+        assert ratios.mean() == pytest.approx(1, abs=0.03)
+        assert ratios.std() < 0.03  # that of 1,000 draws is 0.022
 
 
 def test_a_new_cask_in_a_fitted_batch(sleep):
@@ -178,3 +180,17 @@ def test_levels_of_peaks_say_that_the_rate_is_shared(sleep):
     fit = ggjax.fit("t ~ (1 | subject)", sleep, peaks, fixed={"xi": 0})
     with pytest.warns(ggjax.FitWarning, match="give every group the one rate of 10 peaks"):
         fit.predict({"subject": "s308"}, "return_level", periods=10, level=None)
+
+
+def test_a_group_with_no_events_is_bounded_on_one_side():
+    """The coefficients are held, and many groups fix the spread, so quadrature gives its law."""
+    rng, pair = np.random.default_rng(0), np.arange(400).repeat(2)
+    t = np.exp(2 * rng.normal(size=400)[pair]) * rng.weibull(5, 800)
+    data, held = {"t": t.clip(max=1), "d": t < 1, "pair": pair}, {"mu": 0, "sigma": 0.2}
+    with pytest.warns(ggjax.FitWarning, match="quadrature has not settled: more than these 69"):
+        fit = ggjax.fit("Surv(t, d) ~ (1 | pair)", data, "weibull", fixed=held)
+    u = np.linspace(-3, 15, 2000)
+    mass = stats.norm.pdf(u, 0, fit.summary().estimate.iloc[-1]) * np.exp(-2 * np.exp(-u / 0.2))
+    expected = np.interp([0.025, 0.975], mass.cumsum() / mass.sum(), u)
+    survivors = fit.group_effects()[(t >= 1).reshape(400, 2).all(axis=1)]
+    assert_allclose(survivors[["lower", "upper"]].mean(), expected, atol=0.1)

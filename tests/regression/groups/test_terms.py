@@ -167,6 +167,28 @@ def test_a_correlation_on_its_boundary():
     assert cor.estimate == cor.lower == -1 < cor.upper < 0
 
 
+def test_a_slope_that_varies_beside_an_intercept_that_does_not():
+    """The groups' means are equal, so the slope's interval is as if it had the term alone."""
+    rng, x = np.random.default_rng(1), np.linspace(-1, 1, 6)
+    y = rng.normal(size=(20, 1)) * x + rng.normal(size=(20, 6)) / 2
+    y -= y.mean(axis=1, keepdims=True) * 0.999
+    data = {"t": np.exp(y).ravel(), "x": np.tile(x, 20), "g": np.arange(120) // 6}
+    with pytest.warns(ggjax.FitWarning, match="on the boundary"):
+        both = normal("t ~ x + (x | g)", data)
+    ends = normal("t ~ x + (0 + x | g)", data).profile_interval("mu:sd(x|g)")
+    assert_allclose(both.summary().loc["mu:sd(x|g)", ["lower", "upper"]], ends, rtol=0.05)
+
+
+def test_groups_a_thousand_times_farther_apart_than_their_rows():
+    rng = np.random.default_rng(0)
+    levels = rng.normal(size=20)
+    t = np.exp(levels.repeat(5)) * rng.weibull(1000, 100)
+    fit = ggjax.fit("t ~ (1 | g)", {"t": t, "g": np.arange(100) // 5}, "weibull")
+    assert fit.converged
+    assert fit.summary().estimate.iloc[-1] == pytest.approx(levels.std(), rel=1e-3)
+    assert_allclose(np.log(fit.predict({"g": range(20)}, "median").upper), levels, atol=0.003)
+
+
 def test_likelihood_ratios_allow_for_the_boundary(table, slopes_fit):
     plain, level = normal("t ~ days", table), normal("t ~ days + (1 | subject)", table)
     apart = normal("t ~ days + (days || subject)", table)

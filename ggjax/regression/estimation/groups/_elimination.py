@@ -5,7 +5,7 @@ are nested in it, that leaves a sum of the same kind. Where they are crossed, it
 matrix over them alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,13 @@ from ggjax.regression.estimation.groups._cells import Stage
 
 _NUMBERS_AT_ONCE, _SMALL = 1 << 22, 20_000
 _LEAST_CURVATURE = 0.3  # of the prior's, for a direction in which the curvature is not positive
+
+
+class Noise(NamedTuple):
+    """Standard `normals` of any shape, and what to make of those of the finest groups."""
+
+    normals: Callable[[tuple[int, ...]], np.ndarray]
+    finest: Callable[[np.ndarray], np.ndarray] = np.asarray
 
 
 class Inverses(NamedTuple):
@@ -68,12 +75,13 @@ class Nested:
             self.logdet += self._rest.logdet
             self.definite &= self._rest.definite
 
-    def solve(self, right: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
-        """Of (cells, slots, sides). With `rng`, noise is added whose covariance is the inverse."""
+    def solve(self, right: np.ndarray, noise: Noise | None = None) -> np.ndarray:
+        """Of (cells, slots, sides). Any `noise` is added with the inverse as its covariance."""
         summed, q = self._groups.total(right), self._width
-        found = _with_noise(self.own, summed[:, :q], rng)
+        found = _with_noise(self.own, summed[:, :q], noise)
         if self._rest is not None:
-            later = self._rest.solve(summed[:, q:] - self._follow.mT @ summed[:, :q], rng)
+            others = summed[:, q:] - self._follow.mT @ summed[:, :q]
+            later = self._rest.solve(others, noise and Noise(noise.normals))
             found = np.concatenate([found - self._follow @ later, later], axis=1)
         return found[self._groups.index]
 
@@ -106,13 +114,13 @@ class Crossed:
         self.logdet = self.own.logdet + self._rest.logdet
         self.definite = self.own.definite and self._rest.definite
 
-    def solve(self, right: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+    def solve(self, right: np.ndarray, noise: Noise | None = None) -> np.ndarray:
         q, places = self._width, self._places
         summed, lines = self._groups.total(right[:, :q]), right[:, q:].reshape(places.size, -1)
         others = np.column_stack([np.bincount(places.ravel(), side) for side in lines.T])
         others -= self._follow.T @ summed.reshape(-1, right.shape[-1])
-        later = _with_noise(self._rest, others, rng)
-        found = _with_noise(self.own, summed, rng) - (self._follow @ later).reshape(summed.shape)
+        later = _with_noise(self._rest, others, noise and Noise(noise.normals))
+        found = _with_noise(self.own, summed, noise) - (self._follow @ later).reshape(summed.shape)
         return np.concatenate([found[self._groups.index], later[places]], axis=1)
 
     def covariances(self) -> np.ndarray:
@@ -143,6 +151,6 @@ def _assembled(values: np.ndarray, rows: Any, columns: Any, shape: tuple[int, in
     return csr_array((values.ravel(), places), shape=shape)
 
 
-def _with_noise(of: Inverses, right: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+def _with_noise(of: Inverses, right: np.ndarray, noise: Noise | None) -> np.ndarray:
     found = of.inverse @ right
-    return found if rng is None else found + of.root @ rng.standard_normal(right.shape)
+    return found if noise is None else found + of.root @ noise.finest(noise.normals(right.shape))

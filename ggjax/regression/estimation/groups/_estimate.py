@@ -1,5 +1,6 @@
 """The maximum of the marginal likelihood: how many nodes it takes, and what is to be said of it."""
 
+import dataclasses
 import math
 import numbers
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ggjax.regression.design._messages import counted, listed
-from ggjax.regression.estimation._chart import held_at_boundary, off_boundary
+from ggjax.regression.estimation._chart import held_at_boundary, is_weak, off_boundary
 from ggjax.regression.estimation._climb import climb, covariance_root
 from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._search import find_maximum
@@ -36,10 +37,14 @@ def check_quadrature(nodes: Any) -> None:
 
 
 def marginal_estimates(spec: Spec, nodes: int | None) -> dict[str, Any]:
-    """The state of a `Fit`, whose coefficients are those of a `MarginalSpec`."""
+    """The state of a `Fit`, whose coefficients are those of a `MarginalSpec`.
+
+    The frames of `spec`'s own group terms may be turned, to those in which the entries are given.
+    """
     with own_settings(), blas_threads_for(len(spec.names)), np.errstate(all="ignore"):
         ladder = _ladder(spec, nodes)
         marginal, found, change = _settled(spec, ladder)
+        spec.groups = marginal.groups
         (estimate, root), notes = _tidied(marginal, found.coefficients, found.root), found.notes
         at, settled = AtEstimate(marginal, estimate), abs(change) < _tolerance(spec, _SETTLED)
         if found.converged:
@@ -87,6 +92,8 @@ def _settled(spec: Spec, ladder: list[int]) -> tuple[MarginalSpec, Maximum, floa
     """Search, and search again while more nodes would matter. Also what the next would change."""
     marginal, rung, change = MarginalSpec.of(spec, ladder[0]), 0, math.inf
     found = find_maximum(marginal)
+    if not found.converged or is_weak(marginal, found.coefficients, found.root).any():
+        marginal, found = _on_principal_axes(marginal, found)
     while len(ladder) > 1:
         at = AtEstimate(marginal, found.coefficients)
         while True:
@@ -101,9 +108,32 @@ def _settled(spec: Spec, ladder: list[int]) -> tuple[MarginalSpec, Maximum, floa
     return marginal, found, change
 
 
+def _on_principal_axes(spec: MarginalSpec, found: Maximum) -> tuple[MarginalSpec, Maximum]:
+    """Search again in frames whose columns vary less and less, unless that does worse.
+
+    Where the first column's variance is near 0, the entries under it trade off round a circle.
+    """
+    estimate, terms = found.coefficients.copy(), list(spec.groups)
+    for i, (term, part) in enumerate(zip(spec.groups, spec.entry_slices, strict=True)):
+        if term.pairs:
+            axes, sizes, _ = np.linalg.svd(term.root(estimate[part]))
+            axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(term.width)])
+            terms[i] = dataclasses.replace(term, frame=term.frame @ axes)
+            estimate[part] = np.diag(sizes)[term.places]
+    if found.converged and tuple(terms) == spec.groups:
+        return spec, found
+    turned = twinned(spec, groups=tuple(terms))
+    again = _refined(turned, found._replace(coefficients=estimate))
+    if again is None and turned.groups != spec.groups:
+        again = find_maximum(turned)
+    return (turned, again) if again and again.converged else (spec, found)
+
+
 def _refined(spec: MarginalSpec, found: Maximum) -> Maximum | None:
-    """A plain maximum barely moves with the nodes, so one climb from it will do."""
-    if found.notes or not (found.converged and np.isfinite(found.coefficients).all()):
+    """A plain maximum barely moves with the nodes or the frames, so one climb from it will do."""
+    # One that ran toward a limit of the family must be judged by the family's own search.
+    doubted = found.notes or (not found.converged and spec.family.search.shape_range)
+    if doubted or not np.isfinite(found.coefficients).all():
         return None
     surface = Surface(spec, found.coefficients)
     ascent = climb(surface, surface(np.zeros(surface.size)))

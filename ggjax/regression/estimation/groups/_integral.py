@@ -5,8 +5,6 @@ the approximation, whose nodes move with the coefficients. From three nodes up t
 mean curvature plus the variance of the slope (Louis 1982), and with fewer it is from differences.
 """
 
-import functools
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,6 +13,7 @@ import numpy as np
 from ggjax.regression.estimation._chunks import Frame
 from ggjax.regression.estimation._stacks import matvec
 from ggjax.regression.estimation.groups._elimination import Inverses
+from ggjax.regression.estimation.groups._hermite import hermite_rule
 from ggjax.regression.estimation.groups._modes import Mode, Modes
 from ggjax.regression.estimation.groups._rows import Sums
 from ggjax.regression.model._marginal import MarginalSpec
@@ -23,15 +22,6 @@ _NUMBERS_AT_ONCE = 1 << 21
 _STEP = 1e-5  # in z, for a difference of gradients
 _FEW_COORDINATES = 12
 _NEGLIGIBLE = 1e-16  # a node's share of every group's integral
-
-
-@functools.cache
-def _rule(nodes: int, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """(nodes, width) for a standard normal, and the logs of the weights over its density."""
-    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
-    logs = np.log(weights / weights.sum()) + points**2 / 2
-    grid = np.array(list(itertools.product(range(nodes), repeat=width)))
-    return points[grid], logs[grid].sum(axis=1)
 
 
 class _Quadrature(NamedTuple):
@@ -95,7 +85,7 @@ class Integral:
     def quadrature(self, mode: Mode, nodes: int, level: int = 0) -> _Quadrature:
         """Over one grouping's effects, with those of any others held at the mode."""
         (groups, slots), modes = self.modes.cells.levels[level], self.modes
-        x, log_weights = _rule(nodes, slots.stop - slots.start)
+        x, log_weights = hermite_rule(nodes, slots.stop - slots.start)
         root = mode.precision.own.root
         if nodes == 1:
             return _Quadrature(x, root, np.ones((1, groups.size)), 0.0)
@@ -153,7 +143,7 @@ class Integral:
         dv = mode.precision.solve(np.concatenate([L.T @ mode.curvature[..., q:], by_entries], -1))
         rule, along = self.quadrature(mode, self._nodes), L @ dv
         mean, hessian = np.zeros((len(share), size)), -_summed(dv, share[..., None] * dv)
-        mean_slope, stretch = np.zeros(share.shape), np.zeros((len(share), q, q))
+        (mean_slope, mean_in_v), stretch = np.zeros((2, *share.shape)), np.zeros((len(share), q, q))
         for x, chances, v, (_, slope, curvature), own in self._at_nodes(mode, rule):
             du = np.repeat(along[None], len(x), axis=0)
             du[..., p:] += turned(v)
@@ -163,6 +153,7 @@ class Integral:
             score[..., p:] += matvec(turned(v).mT, slope[..., :q])
             mean += (chances[..., None] * score).sum(axis=0)
             mean_slope += (chances[..., None] * slope[..., :q]).sum(axis=0)
+            mean_in_v += (chances[..., None] * in_v).sum(axis=0)
             stretch += (chances[..., None] * in_v).transpose(1, 2, 0) @ x
             weighted = chances[..., None, None] * du
             cross = _summed(curvature[..., q:], weighted)
@@ -172,11 +163,15 @@ class Integral:
             hessian[:p, :p] += own
             if len(rule.x) > 1:
                 hessian += _summed(chances[..., None] * score, score)
+        if len(rule.x) > 1:
+            # The mean slope in v should be 0. In a sharp group, the rule's error in it would swamp
+            # the next term, so a Newton step takes that out.
+            step = L @ mode.precision.solve(mean_in_v[..., None])
+            mean_slope += (mode.curvature[..., :q] @ step)[..., 0]
+            hessian -= mean.T @ mean
         bend = _summed(turned(mean_slope, turns.mT), dv)
         hessian[p:] += bend
         hessian[:, p:] += bend.T
-        if len(rule.x) > 1:
-            hessian -= mean.T @ mean
         gradient = mean.sum(axis=0) + self._by_curvature(mode, rule, stretch, along, turned(mode.v))
         return _laplace(mode) + rule.gain, gradient, hessian
 

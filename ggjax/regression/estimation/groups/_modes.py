@@ -71,12 +71,6 @@ class Modes:
         at_zero = mode.slope[:, :q] - matvec(mode.curvature[..., :q], mode.v @ mode.root.T)
         return at_zero[..., None] + mode.curvature[..., q:] @ steps.T
 
-    def at_means(self, mode: Mode) -> Mode:
-        """The expansion tilted to peak at the effects' means, to first order in their skew."""
-        spreads = mode.root @ mode.precision.covariances() @ mode.root.T
-        tilts = self.rows.tilts(mode.z, mode.v @ mode.root.T, spreads / 2, spreads)[0]
-        return mode._replace(slope=mode.slope + np.pad(tilts, ((0, 0), (0, self.rows.size))))
-
     def find(self, z: np.ndarray, near: Mode | None) -> Mode | None:
         """From what `near` foretells. None if the rows are impossible, or no effects are best."""
         root, starts = self.root_at(z), [np.zeros(self.cells.share.shape)]
@@ -131,22 +125,25 @@ class Modes:
         return v
 
     def _climb(self, at: Mode) -> Mode | None:
-        families, before = self.cells.families, np.inf
+        families, before, length = self.cells.families, np.inf, np.ones(self.cells.families.size)
         for _ in range(_MOST_STEPS):
             step, gain = self._gain(at)
             if (most := gain.max()) < _SETTLED or before / 4 < most < _ROUNDING:
                 return at
-            before, length, value = most, np.ones(families.size), families.total(at.value)
+            before, value = most, families.total(at.value)
             last = most**2 < 10 * _SETTLED
             for _ in range(_MOST_HALVINGS):
                 v = at.v + length[families.index, None] * step
                 rise = (
                     families.total((trial := self._expanded(at.z, at.root, v, last)).value) - value
                 )
-                if not (short := rise < np.where(gain < _TRUSTED, -1, length * gain / 100)).any():
+                if not (
+                    short := rise < np.where(gain < _TRUSTED, -1, length.clip(max=1) * gain / 100)
+                ).any():
                     break
                 length[short] /= np.where(rise[short] < -100 * gain[short], 8, 2)
             else:
                 return None
-            at = trial
+            # Far up an exponential wall each step is too short, and gains more than it promised.
+            at, length = trial, np.where((gain > _FAR) & (rise > 0.6 * gain), 2 * length.clip(1), 1)
         return None
