@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ggjax.regression.estimation._chunks import Frame
-from ggjax.regression.estimation._stacks import matvec
+from ggjax.regression.estimation._stacks import covariance_roots, matvec
 from ggjax.regression.estimation.groups._elimination import Inverses
 from ggjax.regression.estimation.groups._hermite import hermite_rule
 from ggjax.regression.estimation.groups._modes import Mode, Modes
@@ -20,7 +20,8 @@ from ggjax.regression.model._marginal import MarginalSpec
 
 _NUMBERS_AT_ONCE = 1 << 21
 _STEP = 1e-5  # in z, for a difference of gradients
-_FEW_COORDINATES = 12
+_FEW_COORDINATES, _MANY_ROWS = 12, 20_000
+_CLOSE, _FAR = 0.002, 4.0  # standard errors
 _NEGLIGIBLE = 1e-16  # a node's share of every group's integral
 
 
@@ -52,6 +53,7 @@ class Integral:
             self._differenced = np.append(firsts, np.arange(fixed, size)).astype(int)
         self._by_differences = self._nodes < 3 or not spec.hurried
         self._last: Mode | None = None
+        self._missing: tuple[np.ndarray, np.ndarray] | None = None  # a z, and the Hessian's part
         self.exact = self._nodes >= 9 or (self._by_differences and len(self._differenced) == size)
 
     @property
@@ -65,22 +67,37 @@ class Integral:
         )
 
     def sums(self, z: np.ndarray) -> list[np.ndarray]:
-        nothing = [np.full(1 + len(z) + len(z) ** 2, np.nan)]
         if (mode := self.modes.find(z, self._last)) is None:
-            return nothing
+            return [np.full(1 + len(z) + len(z) ** 2, np.nan)]
         self._last = mode
         value, gradient, hessian = self._expansion(mode)
         if self._by_differences:
-            columns = hessian.copy()
-            for i in self._differenced:
-                if (near := self.modes.find(z + _STEP * (np.arange(len(z)) == i), mode)) is None:
-                    return nothing
-                columns[i] = (self._expansion(near)[1] - gradient) / _STEP
-            hessian[self._differenced] = columns[self._differenced]
-            hessian[:, self._differenced] = columns[self._differenced].T
-            both = np.ix_(self._differenced, self._differenced)
-            hessian[both] = (columns[both] + columns[both].T) / 2
+            if not self._still_serves(z, gradient, hessian):
+                self._missing = z, self._differences(mode, gradient, hessian) - hessian
+            assert self._missing is not None
+            hessian += self._missing[1]
         return [np.concatenate([[value], gradient, hessian.ravel()]) / self._weight]
+
+    def _still_serves(self, z: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> bool:
+        """Whether what the formula last missed will do: close to there, or far from any summit."""
+        if self._missing is None:
+            return False
+        step, root = z - self._missing[0], covariance_roots(hessian + self._missing[1])
+        if np.isnan(root).any():
+            return False
+        far = self.modes.rows.count > _MANY_ROWS and np.linalg.norm(gradient @ root) > _FAR
+        return bool(far or np.linalg.norm(np.linalg.solve(root, step)) < _CLOSE)
+
+    def _differences(self, mode: Mode, gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+        """`hessian`, with the `_differenced` lines and columns from differences of the gradient."""
+        own, found = self._differenced, hessian.copy()
+        for i in own:
+            near = self.modes.find(mode.z + _STEP * (np.arange(len(gradient)) == i), mode)
+            found[i] = np.nan if near is None else (self._expansion(near)[1] - gradient) / _STEP
+        both = found[np.ix_(own, own)]
+        found[:, own] = found[own].T
+        found[np.ix_(own, own)] = (both + both.T) / 2
+        return found
 
     def quadrature(self, mode: Mode, nodes: int, level: int = 0) -> _Quadrature:
         """Over one grouping's effects, with those of any others held at the mode."""
