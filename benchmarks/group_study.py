@@ -1,4 +1,4 @@
-"""The coverage of the default intervals of `fit` with group terms, on simulated data.
+"""The coverage of the default intervals with group terms, on simulated data.
 
     python -m benchmarks.group_study [--replicates 300] [--only pairs]
 
@@ -7,6 +7,7 @@ SciPy's laws.
 """
 
 import argparse
+import functools
 import multiprocessing
 import warnings
 import zlib
@@ -22,6 +23,7 @@ from benchmarks.interval_study import RESULTS
 from benchmarks.simulation_study import markdown
 
 SLOPE = 0.4
+CHAIN = {"chains": 1, "warmup": 300, "draws": 1000, "progress_bar": False}
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 WEIBULL, GEV = stats.gumbel_l(), stats.genextreme(-0.1)  # of a log time, and of a level
 
@@ -37,6 +39,7 @@ class Design(NamedTuple):
     crossed: float = 0.0
     censored: float = 0.25
     extremes: bool = False
+    nuts: bool = False
 
 
 DESIGNS = {
@@ -44,9 +47,10 @@ DESIGNS = {
     "30 groups of 10 that hardly differ": Design(30, 10, 0.15),
     "20 groups of 20, with slopes": Design(20, 20, 0.5, of_slope=0.3),
     "20 groups crossed with 15": Design(20, 15, 0.5, crossed=0.4),
-    "12 groups of 20": Design(12, 20, 0.5),
     "6 groups of 40": Design(6, 40, 0.5),
     "GEV, 30 gauges of 15 years": Design(30, 15, 1.0, of_scale=0.2, extremes=True),
+    "By NUTS: 20 groups of 20, with slopes": Design(20, 20, 0.5, of_slope=0.3, nuts=True),
+    "By NUTS: 6 groups of 40": Design(6, 40, 0.5, nuts=True),
 }
 
 
@@ -63,12 +67,13 @@ def judge(design: Design, seed: list[int]) -> dict[str, float]:
     y = level[g] + other[h] + (SLOPE + slope[g]) * x + scale[g] * law.rvs(len(g), rng)
     terms = f"x + (1{' + x' * bool(design.of_slope)} | g){' + (1 | h)' * bool(design.crossed)}"
     data, end = pd.DataFrame({"g": g, "h": h, "x": x, "y": y}), np.quantile(y, 1 - design.censored)
+    fitter: Any = functools.partial(ggjax.fit_bayes, **CHAIN) if design.nuts else ggjax.fit
     with warnings.catch_warnings(action="ignore"):
         if design.extremes:
-            fit = ggjax.fit(f"y ~ {terms}", data, "gev", ancillary={"scale": "~ (1 | g)"})
+            fit = fitter(f"y ~ {terms}", data, "gev", ancillary={"scale": "~ (1 | g)"})
         else:
             data = data.assign(t=np.exp(y.clip(max=end)), d=y <= end)
-            fit = ggjax.fit(f"Surv(t, d) ~ {terms}", data, "weibull")
+            fit = fitter(f"Surv(t, d) ~ {terms}", data, "weibull")
     if not fit.converged:
         return {}
     sd = np.linalg.norm([design.sd, design.of_slope, design.crossed])
