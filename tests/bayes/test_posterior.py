@@ -98,6 +98,27 @@ def test_the_sampler_and_the_numpyro_model_have_one_posterior():
     assert np.ptp(gaps) < 1e-9
 
 
+def test_a_weibulls_hazard_ratio_on_calendar_years_is_near_normal_to_the_sampler():
+    rng = np.random.default_rng(0)
+    year = rng.uniform(2000, 2020, 300)
+    data = {"t": np.exp(0.05 * (year - 2010)) * rng.weibull(1.5, 300), "year": year}
+    spec = build_spec(Wanted("t ~ year", "weibull", effect="ph"), data)
+    start = spec.family.search.start(spec)
+    target = standardise(rough_target(spec, start, make_priors(spec, start, None)))
+    plain = ggjax.Model("t ~ year", data, "weibull", effect="ph").numpyro
+
+    @jax.jit
+    def at(u):
+        values = dict(zip(spec.names, target.decode(u)[0].coefficients, strict=True))
+        volume = jax.numpy.linalg.slogdet(jax.jacfwd(lambda u: target.decode(u)[0][0])(u))[1]
+        return target.potential(u), log_density(plain, (), {}, values)[0] + volume
+
+    points = np.vstack([np.zeros(3), 2 * np.eye(3), -2 * np.eye(3)])
+    potentials, densities = np.transpose(list(map(at, points)))
+    assert np.ptp(potentials + densities) < 1e-7
+    assert_allclose(potentials[1:] - potentials[0], 2, atol=0.4)
+
+
 def test_units_do_not_matter_and_nothing_recompiles(gbsg_fit):
     data = ggjax.datasets.load("gbsg")
     moved = data.assign(rfstime=data.rfstime * 86400, age=data.age + 1950, nodes=data.nodes * 1e6)

@@ -73,8 +73,9 @@ def test_large_groups_keep_their_effects(few):
     centres = model.mean + model.effects
     curve, check = Figure().subplots(2)
     plots.fitted_survival(fit, times=[0.5, 4], level=None, ax=curve)
-    wanted = stats.norm.sf(np.log([[0.5], [4]]), centres, model.sigma).mean(axis=1)
-    assert_allclose(curve.lines[0].get_ydata(), wanted, rtol=1e-4)
+    unknown = (10 / model.sigma**2 + 1 / model.sd**2) ** -0.5  # of each effect, given its rows
+    wanted = stats.norm.sf(np.log([[0.5], [4]]), centres, np.hypot(model.sigma, unknown)).mean(1)
+    assert_allclose(curve.lines[0].get_ydata(), wanted, atol=5e-4)  # it takes 100 draws
     plots.qq(fit, ax=check)
     residuals = (np.log(model.table.t) - model.table.g.map(centres)) / model.sigma
     assert_allclose(check.lines[0].get_ydata(), np.sort(residuals), atol=1e-4)
@@ -95,8 +96,8 @@ def test_return_levels_lie_over_their_own_group_alone(few):
 
 
 def test_the_shape_follows_a_group_term_on_sigma():
-    g, sigmas = np.arange(4).repeat(50), np.array([0.25, 0.5, 2, 4])
-    scores = np.tile(stats.norm.ppf((np.arange(50) + 0.5) / 50), 4)
+    g, sigmas = np.arange(6).repeat(50), np.array([0.25, 0.5, 2, 4, 0.8, 1.2])
+    scores = np.tile(stats.norm.ppf((np.arange(50) + 0.5) / 50), 6)
     rows = {"g": g, "t": np.exp(sigmas[g] * scores)}
     fit = ggjax.fit("t ~ 1", rows, "lognormal", ancillary={"sigma": "~ (1 | g)"})
     for group in (0, 3):

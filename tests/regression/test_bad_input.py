@@ -78,7 +78,7 @@ def test_bad_cell(formula, column, value, said):
         ("time ~ strata(arm)", "use ancillary="),
         ("time ~ ns(age, 1)", "df must be at least 2"),
         ("time ~ age +", "cannot read"),
-        ("time ~ age + (1 | arm)", "cannot read"),
+        ("time ~ age | arm", "cannot read"),
         ("time ~", "write '~ 1'"),
         ("~ age", "needs a response"),
         (TABLE, "the formula comes first"),

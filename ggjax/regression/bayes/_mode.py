@@ -14,9 +14,9 @@ from ggjax.regression.bayes._priors import Priors
 from ggjax.regression.bayes._probing import along, evaluate, inverse_root, secants
 from ggjax.regression.bayes._spread_priors import spread_priors
 from ggjax.regression.bayes._staging import blank_stages, informed, with_blank_shared, with_shared
-from ggjax.regression.bayes._target import Placed, Target
+from ggjax.regression.bayes._target import Placed, Shear, Target
 from ggjax.regression.model._blocks import run_stored
-from ggjax.regression.model._coordinates import natural_steps, units
+from ggjax.regression.model._coordinates import centred_effects, natural_steps, units
 from ggjax.regression.model._likelihood import Likelihood
 from ggjax.regression.model._placing import padded_rows, placed
 from ggjax.regression.model._slopes import Slopes
@@ -58,8 +58,9 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     if not (spec.groups or spec.free.any()):
         raise ValueError("every coefficient is fixed, so there is nothing to sample")
     _refuse_bent_groups(spec)
-    origin = priors.centre(start)
-    steps = priors.centring @ natural_steps(spec, start) / math.sqrt(max(spec.counts.weight, 1))
+    origin, (twin, shear) = priors.centre(start), _sheared(spec, priors)
+    origin -= 0 if shear is None else shear(origin, np)
+    steps = priors.centring @ natural_steps(twin, start) / math.sqrt(max(spec.counts.weight, 1))
     for chosen in priors.chosen:
         origin[chosen.position] = chosen.to_free(origin[chosen.position])
         if chosen.bounded:
@@ -77,8 +78,19 @@ def rough_target(spec: Spec, start: np.ndarray, priors: Priors) -> Target:
     lift = None if slopes is None else _aimed(Lift.of(slopes), priors, start, steps)
     origin, steps = np.append(origin, scales), block_diagonal([steps, np.eye(len(scales)) / 2])
     drift = np.zeros((len(origin), sum(s.pull.size for s in stages if s.rotation is not None)))
-    rest = origin, steps, drift, stages, None, of_groups, lift
+    rest = origin, steps, drift, stages, None, of_groups, lift, shear
     return with_blank_shared(Target(guard, spec.mesh, likelihood, priors, *rest))
+
+
+def _sheared(spec: Spec, priors: Priors) -> tuple[Spec, Shear | None]:
+    """The model whose coefficients are sampled, and the way from those to this one's."""
+    family, first, twin = spec.family, spec.intercept(0), centred_effects(spec)
+    if twin is None or any(each.bounded and each.position == first for each in priors.chosen):
+        return spec, None
+    assert family.base.hazard_shift is not None
+    onto = -family.base.hazard_shift(0.0, 0.0) * (np.arange(len(spec.names)) == first)
+    means = spec.column_means @ priors.uncentring
+    return twin, Shear(means[family.main], means[family.scale], onto)
 
 
 def _refuse_bent_groups(spec: Spec) -> None:

@@ -55,6 +55,25 @@ class Shared(NamedTuple):
         return u + self.directions @ u @ self.change @ self.directions  # type: ignore[no-any-return]
 
 
+class Shear(NamedTuple):
+    """A Weibull's mu is sampled as if its hazard ratios' covariates were centred.
+
+    Beside a calendar year the true mu lies on a thin, curved ridge. Volumes do not change.
+
+    Attributes:
+        of_ratios: From the centred coefficients to the log hazard ratio at the covariates' means.
+        of_scale: From them to log sigma.
+        onto: Their change as that ratio times sigma rises by 1.
+    """
+
+    of_ratios: Any
+    of_scale: Any
+    onto: Any
+
+    def __call__(self, centred: Any, xp: Any = jnp) -> Any:
+        return self.onto * xp.exp(self.of_scale @ centred) * (self.of_ratios @ centred)
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Target:
@@ -80,6 +99,7 @@ class Target:
     shared: Shared | None
     group_guard: GroupGuard | None
     lift: Lift | None
+    shear: Shear | None
 
     @property
     def size(self) -> int:
@@ -123,6 +143,8 @@ class Target:
             if chosen.bounded:
                 value, prior = chosen.from_free(centred[chosen.position])
                 centred, density = centred.at[chosen.position].set(value), density + prior
+        if self.shear is not None:
+            centred += self.shear(centred)
         if self.group_guard is not None:
             placed, log_jacobian = self._groups_inside(priors.uncentre(centred), placed)
             density += log_jacobian

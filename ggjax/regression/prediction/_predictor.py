@@ -107,3 +107,16 @@ def all_draws(population: Population, request: Request, average: bool) -> np.nda
         for rows, some, (values,) in blocks([population], request, average):
             result[:, rows, some] = values
     return result
+
+
+def mean_over_draws(
+    populations: Sequence[Population], request: Request, combine: np.ufunc | None = None
+) -> np.ndarray:
+    """For each point of an average; or where some draw is infinite, the median."""
+    result = np.empty(len(request.points))
+    with np.errstate(all="ignore"):
+        for _, some, found in blocks(populations, request, True):
+            values = (found[0] if combine is None else combine(*found))[:, 0]
+            mean = values.mean(axis=0)
+            result[some] = np.where(np.isfinite(mean), mean, np.median(values, axis=0))
+    return result

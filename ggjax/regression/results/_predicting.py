@@ -27,7 +27,7 @@ from ggjax.regression.prediction._options import (
     with_setting,
 )
 from ggjax.regression.prediction._population import Population
-from ggjax.regression.prediction._predictor import all_draws, prediction_table
+from ggjax.regression.prediction._predictor import all_draws, mean_over_draws, prediction_table
 from ggjax.regression.prediction._profiles import profile_ends
 from ggjax.regression.prediction._request import (
     MAX_LINES,
@@ -70,7 +70,7 @@ class Predicting(ABC):
         """The profile likelihood, to make and use inside `computing`."""
 
     def _for_averages(self) -> Draws | None:
-        """Draws whose median is the estimate for the rows of many groups, if that is not plain.
+        """Draws whose mean is the estimate for the rows of many groups, if that is not plain.
 
         The groups' modes are shrunk, so their curves would be too much alike.
         """
@@ -261,8 +261,8 @@ class Predicting(ABC):
         if self._estimate_from_draws:
             values = np.vstack([np.median(values, axis=0), values[:draws]])
         if pooled := self._pooled(rows, settings, average, marginal):
-            own = self._populations(rows, weights, settings, pooled, request, all_cause)[0]
-            values[0] = np.median(all_draws(own, request, average)[:, 0], axis=0)
+            own = self._populations(rows, weights, settings, pooled, request, all_cause)[:1]
+            values[0] = mean_over_draws(own, request)
         warn_of_falls(values[1:])
         if len(values) <= draws:
             warn(f"the fit has {len(values) - 1:,} draws to give, not {draws:,}")
@@ -311,7 +311,7 @@ class Predicting(ABC):
             from_draws = self._estimate_from_draws
             table = prediction_table(populations, asked, index, level, from_draws, combine)
         if pooled := self._pooled(rows, settings, options.average, options.marginal):
-            table["estimate"] = prediction_table(*under(pooled), None, None, True, combine).estimate
+            table["estimate"] = mean_over_draws(*under(pooled), combine)
         explain(spec, table, request, level, populations[0], combine)
         if what == "cure" and options.interval == "delta" and np.isinf(self._point()).any():
             table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
