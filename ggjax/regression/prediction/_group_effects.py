@@ -111,25 +111,3 @@ def _averaged(law: NamedLaw, place: int, loadings: int, nodes: int, log_time: bo
     return law.derived(mixture, "over groups", place, loadings, nodes)._replace(
         cost=law.cost * nodes
     )
-
-
-def spans_fitted_groups(spec: Spec, rows: pd.DataFrame) -> bool:
-    """Whether the rows name several groups of some grouping."""
-    places = ((term.grouping.positions(rows), term.grouping.size) for term in spec.groups)
-    return any(len(np.unique(own[own < size])) > 1 for own, size in places)
-
-
-def applies_to(
-    spec: Spec, rows: Sequence[pd.DataFrame], marginal: bool, average: bool
-) -> np.ndarray:
-    """In words, whose prediction each row's is, or the average's. A contrast has two tables."""
-    count = 1 if average else len(rows[0])
-    if marginal:
-        return np.full(count, "average over groups", object)
-    groupings, parts = {term.grouping.name: term.grouping for term in spec.groups}, []
-    for name, grouping in groupings.items():
-        new = np.array([grouping.positions(each) == grouping.size for each in rows])
-        new = new.reshape(-1, count)
-        kinds = np.array([f"{kind} {name}" for kind in ("fitted", "fitted and new", "new")], object)
-        parts.append(kinds[new.any(axis=0).astype(int) + new.all(axis=0)])
-    return functools.reduce(lambda one, other: one + ", " + other, parts)

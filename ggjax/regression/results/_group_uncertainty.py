@@ -72,9 +72,7 @@ class GroupUncertainty:
     def _wald_figures(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         """By way of a log or Fisher's z, on which scale the errors are given too."""
         estimate, step = self.spreads(self._estimate), 1e-4 * self._root.T
-        edge = np.isclose(np.abs(estimate), ~self._is_sd, 0, 1e-14 * ~self._is_sd) | np.isnan(
-            estimate
-        )
+        edge = ~np.where(self._is_sd, estimate > 0, np.abs(estimate) < 1 - 1e-14)
         estimate = np.where(edge, estimate.round(), estimate)
         ahead, behind = (self._to_line(self.spreads(self._estimate + s)) for s in (step, -step))
         with np.errstate(invalid="ignore"):
@@ -103,10 +101,8 @@ class GroupUncertainty:
             moves, start = np.empty((len(self.modes), len(draws)), np.float32), 0
             with computing(self.spec):
                 for some in self._fitted(draws, 0):
-                    moves[:, start : start + len(some)], start = (
-                        (some - self.modes).T,
-                        start + len(some),
-                    )
+                    moves[:, start : start + len(some)] = (some - self.modes).T
+                    start += len(some)
             figures[:, 1], chances = moves.std(axis=1), [0.5 - level / 2, 0.5 + level / 2]
             figures[:, 2:] = (self.modes + np.quantile(moves, chances, 1, overwrite_input=True)).T
         return figures
@@ -126,9 +122,8 @@ class GroupUncertainty:
                 return [np.vstack([0 * each[:1], each]) for each in new]
             with computing(spec):
                 found = _taken(spec, self._fitted(draws, seed), groups, new)
-            return list(
-                map(np.vstack, zip(among(spec, self.modes[None])(groups), found, strict=True))
-            )
+            modes = among(spec, self.modes[None])(groups)
+            return [np.vstack(pair) for pair in zip(modes, found, strict=True)]
 
         return chosen
 

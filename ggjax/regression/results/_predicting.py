@@ -19,7 +19,6 @@ from ggjax.regression.model._build import TABLE_WORK
 from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._spec import Spec
 from ggjax.regression.prediction._explanations import explain, warn_of_falls
-from ggjax.regression.prediction._group_effects import applies_to, spans_fitted_groups
 from ggjax.regression.prediction._options import (
     Options,
     given_times,
@@ -42,6 +41,7 @@ from ggjax.regression.prediction._request import (
     whole_number,
 )
 from ggjax.regression.prediction._scenario import Draws, population_of, with_waning
+from ggjax.regression.prediction._whose import spans_fitted_groups, with_applies_to
 from ggjax.regression.results._uncertainty import computing
 
 _INTERVALS = ("draws", "delta", "profile")
@@ -269,7 +269,7 @@ class Predicting(ABC):
         cycles = np.tile(np.arange(count), values.shape[1] // count)
         columns = {} if average else {"row": rows.index.to_flat_index().repeat(count)}
         columns |= {"cycle": cycles + 1, "start": cycles * cycle, "stop": stops[cycles]}
-        table = self._said_of_groups(pd.DataFrame(columns), rows, settings, marginal, average)
+        table = with_applies_to(spec, pd.DataFrame(columns), rows, settings, marginal, average)
         names = ["estimate", *(f"draw_{i}" for i in range(1, len(values)))]
         return pd.concat([table, pd.DataFrame(values.T, columns=names)], axis=1)
 
@@ -315,7 +315,7 @@ class Predicting(ABC):
         explain(spec, table, request, level, populations[0], combine)
         if what == "cure" and options.interval == "delta" and np.isinf(self._point()).any():
             table.loc[table.estimate == 0, ["lower", "upper"]] = np.nan  # as the warning says
-        return self._said_of_groups(table, rows, settings, options.marginal, options.average)
+        return with_applies_to(spec, table, rows, settings, options.marginal, options.average)
 
     def _chosen(self, options: Options) -> Draws:
         if options.interval not in _INTERVALS:
@@ -323,13 +323,8 @@ class Predicting(ABC):
         count = whole_number("draws", options.draws)
         if options.level is not None:
             check_level(options.level)
-        by_likelihood = options.level is not None and not self._estimate_from_draws
-        if (
-            by_likelihood
-            and self._spec.groups
-            and options.interval != "draws"
-            and not options.marginal
-        ):
+        drawn = options.interval == "draws" or options.level is None or self._estimate_from_draws
+        if self._spec.groups and not (drawn or options.marginal):
             raise ValueError(
                 f"interval={options.interval!r} would leave out the uncertainty of the group "
                 "effects; use interval='draws', or marginal=True"
@@ -371,28 +366,12 @@ class Predicting(ABC):
         self, rows: pd.DataFrame, settings: list[Any], average: bool, marginal: bool
     ) -> Draws | None:
         """`_for_averages`, where the prediction is one."""
-        if marginal or not (average and self._spec.groups):
-            return None
-        with TABLE_WORK:
-            tables = (with_setting(rows, each, list(each)) for each in settings)
-            spans = any(spans_fitted_groups(self._spec, each) for each in tables)
+        spans = average and not marginal and spans_fitted_groups(self._spec, rows, settings)
         return self._for_averages() if spans else None
 
     def _settable(self, all_cause: bool) -> list[str]:
         of_table = self._spec.background.row_columns if all_cause else []
         return [*self.covariates, *self._spec.group_columns, *of_table]
-
-    def _said_of_groups(
-        self, table: pd.DataFrame, rows: pd.DataFrame, settings: list[Any], *how: bool
-    ) -> pd.DataFrame:
-        """`how` is as in `applies_to`. With `frailty=`, a table keeps its released columns."""
-        spec = self._spec
-        if all(term.frailty for term in spec.groups):
-            return table
-        with TABLE_WORK:
-            own = [with_setting(rows, each, list(each)) for each in settings]
-            words = applies_to(spec, own, *how)
-        return table.assign(applies_to=words.repeat(len(table) // len(words)))
 
     def _rows(
         self, newdata: Any, weights: Any = None, apart: bool = False

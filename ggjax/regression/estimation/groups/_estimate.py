@@ -13,21 +13,23 @@ from ggjax.regression.estimation._climb import climb, covariance_root
 from ggjax.regression.estimation._maximum import Maximum, report
 from ggjax.regression.estimation._search import find_maximum
 from ggjax.regression.estimation._surface import Surface
+from ggjax.regression.estimation.groups._cautions import MOST_BY_DEFAULT, with_cautions
 from ggjax.regression.estimation.groups._cells import Cells
 from ggjax.regression.estimation.groups._effects import AtEstimate
 from ggjax.regression.model._blocks import blas_threads_for
-from ggjax.regression.model._cautions import falling, follow_up
 from ggjax.regression.model._coordinates import twinned
 from ggjax.regression.model._devices import own_settings
 from ggjax.regression.model._marginal import MarginalSpec
 from ggjax.regression.model._spec import Spec
 
 MAX_NODES, MAX_POINTS = 101, 20_000  # in each dimension; and in all, for each group
-_LADDER = 1, 3, 5, 7, 9, 13, 19, 29, 45, 69, MAX_NODES
-_MOST_BY_DEFAULT = 2_500  # points
-_SETTLED, _UNSETTLED = 1e-3, 0.05  # a change in the log-likelihood of up to 1,000 groups
-_FEW, _TOO_FEW = 10, 6  # groups; with 6, an intercept's 95% interval covers about 89%
+_LADDER = 3, 5, 7, 9, 13, 19, 29, 45, 69, MAX_NODES
+_SETTLED = 1e-3  # a change in the log-likelihood
 _ON_BOUNDARY = 1e-3  # standard errors from 0
+_NO_MODES = (
+    "No maximum was found: the search ended where the groups' most likely effects could not be "
+    "found afresh. Try an intercept in each group term, or fit_bayes."
+)
 
 
 def check_quadrature(nodes: Any) -> None:
@@ -45,20 +47,16 @@ def marginal_estimates(spec: Spec, nodes: int | None) -> dict[str, Any]:
         ladder = _ladder(spec, nodes)
         marginal, found, change = _settled(spec, ladder)
         spec.groups = marginal.groups
-        (estimate, root), notes = _tidied(marginal, found.coefficients, found.root), found.notes
-        at, settled = AtEstimate(marginal, estimate), abs(change) < _tolerance(spec, _SETTLED)
+        estimate, root = _tidied(marginal, found.coefficients, found.root)
+        at = AtEstimate(marginal, estimate)
+        effects, found = at.effects(), found._replace(coefficients=estimate, root=root)
+        if found.converged and np.isnan(effects).any():
+            found = found._replace(converged=False, message=_NO_MODES, root=root * np.nan)
         if found.converged:
-            if not (settled or at.integral.exact):
-                root = _thorough_root(marginal, estimate, root)
-            notes += _on_boundaries(marginal, estimate) + _falling(spec, estimate)
-            notes += _of_few_nodes(at) if len(ladder) == 1 else _unsettled(marginal, change)
-            caution, fewest = _of_few_groups(spec)
-            notes += (caution,) * (fewest < _TOO_FEW)
-            message = f"{found.message} {caution}" if _TOO_FEW <= fewest < _FEW else found.message
-            found = found._replace(message=message)
-        effects = at.effects()
-    state = found._asdict() | {"coefficients": estimate, "root": root, "notes": notes}
-    return state | {"groups": {"nodes": marginal.nodes, "effects": effects}}
+            if not (abs(change) < _SETTLED or at.integral.exact):
+                found = found._replace(root=_thorough_root(marginal, estimate, root))
+            found = with_cautions(found, at, change if len(ladder) > 1 else None)
+    return found._asdict() | {"groups": {"nodes": marginal.nodes, "effects": effects}}
 
 
 def _ladder(spec: Spec, nodes: int | None) -> list[int]:
@@ -76,20 +74,20 @@ def _ladder(spec: Spec, nodes: int | None) -> list[int]:
             f"quadrature={nodes} for {counted(width, 'effect')} would take {int(nodes) ** width:,} "
             f"points in each group, and the limit is {MAX_POINTS:,}"
         )
-    if nodes is not None or len(cells.levels) > 1 or 3**width > _MOST_BY_DEFAULT:
+    if nodes is not None or len(cells.levels) > 1 or 3**width > MOST_BY_DEFAULT:
         return [int(nodes or 1)]
-    ladder = [each for each in _LADDER[1:] if each**width <= _MOST_BY_DEFAULT]
-    ladder += [each for each in _LADDER[len(ladder) + 1 :][:1] if each**width <= MAX_POINTS]
+    ladder = [each for each in _LADDER if each**width <= MOST_BY_DEFAULT]
+    ladder += [each for each in _LADDER[len(ladder) :][:1] if each**width <= MAX_POINTS]
     return ladder[int(spec.counts.rows * 5**width < 200_000 and len(ladder) > 2) :]
 
 
-def _tolerance(spec: Spec, change: float) -> float:
-    """The log-likelihood's own noise grows as the root of the groups."""
-    return change * math.sqrt(max(spec.groups[0].grouping.size / 1000, 1))
-
-
 def _settled(spec: Spec, ladder: list[int]) -> tuple[MarginalSpec, Maximum, float]:
-    """Search, and search again while more nodes would matter. Also what the next would change."""
+    """Search, and search again while more nodes would matter.
+
+    Also what the next step would change, for each root of a thousand groups if there are more,
+    since the log-likelihood's own noise grows so.
+    """
+    noise = math.sqrt(max(spec.groups[0].grouping.size / 1000, 1))
     marginal, rung, change = MarginalSpec.of(spec, ladder[0]), 0, math.inf
     found = find_maximum(marginal)
     if not found.converged or is_weak(marginal, found.coefficients, found.root).any():
@@ -97,8 +95,8 @@ def _settled(spec: Spec, ladder: list[int]) -> tuple[MarginalSpec, Maximum, floa
     while len(ladder) > 1:
         at = AtEstimate(marginal, found.coefficients)
         while True:
-            change = at.gain(ladder[rung + 1]) - at.gain(ladder[rung])
-            if rung + 2 == len(ladder) or not abs(change) > _tolerance(spec, _SETTLED):
+            change = (at.gain(ladder[rung + 1]) - at.gain(ladder[rung])) / noise
+            if rung + 2 == len(ladder) or not abs(change) > _SETTLED:
                 break
             rung += 1
         if ladder[rung] == marginal.nodes:
@@ -144,11 +142,8 @@ def _tidied(
     spec: MarginalSpec, estimate: np.ndarray, root: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same covariances, with no diagonal entry negative, and those that are all but 0 at 0."""
-    signs, small = (
-        np.ones(len(root)),
-        np.abs(estimate) < _ON_BOUNDARY * np.linalg.norm(root, axis=1),
-    )
-    lost = np.zeros(len(root), bool)
+    small = np.abs(estimate) < _ON_BOUNDARY * np.linalg.norm(root, axis=1)
+    signs, lost = np.ones(len(root)), np.zeros(len(root), bool)
     for term, part in zip(spec.groups, spec.entry_slices, strict=True):
         heads = (part.start + np.flatnonzero(spec.diagonal[part]))[term.places[1]]
         signs[part], lost[part] = np.where(estimate[heads] < 0, -1, 1), small[heads] & small[part]
@@ -162,95 +157,5 @@ def _thorough_root(spec: MarginalSpec, estimate: np.ndarray, root: np.ndarray) -
     own = covariance_root(surface(np.zeros(surface.size)).hessian[np.ix_(loose, loose)])
     if own is None:
         return root
-    return np.pad(surface.steps[:, loose] @ own, ((0, 0), (0, (~loose).sum()))) / math.sqrt(
-        surface.mean_weight
-    )
-
-
-def _on_boundaries(spec: MarginalSpec, estimate: np.ndarray) -> tuple[str, ...]:
-    notes = []
-    for term, part in zip(spec.groups, spec.entry_slices, strict=True):
-        if estimate[part][spec.diagonal[part]].all() or held_at_boundary(spec, estimate)[part][0]:
-            continue
-        spreads = dict(zip(term.spread_names, term.spreads(estimate[part]), strict=True))
-        if zero := [name for name in term.spread_names[: term.width] if spreads[name] == 0]:
-            notes.append(
-                f"{' and '.join(zero)} {'is' if len(zero) == 1 else 'are'} 0, on the boundary: "
-                "the groups differ no more than chance allows. Its interval shows how much "
-                "the data still allow."
-            )
-        else:
-            name, effects = term.spread_names[-1], counted(term.width, "separate effect")
-            what = f"{name} is {spreads[name]:.0f}"
-            notes.append(
-                f"{what if term.width == 2 else 'A covariance is singular'}, on the boundary: the "
-                f"data do not show {effects} in {term} on {term.parameter}. "
-                "Try fewer, or fit_bayes."
-            )
-    return tuple(notes)
-
-
-def _falling(spec: Spec, estimate: np.ndarray) -> tuple[str, ...]:
-    """Normal effects on a spline's slope or bends give some groups a curve that falls."""
-    count, entries = len(spec.family.base.parameters), estimate[len(spec.names) :]
-    for term, members, part in zip(spec.groups, spec.members, spec.spread_slices, strict=True):
-        if spec.family.base.basis is None or not 0 < (position := spec.position_of(term)) < count:
-            continue
-        sd = np.linalg.norm(members.values.T @ term.frame @ term.root(entries[part]), axis=1)
-        for reach in (-3, 3):
-            etas = spec.linear_predictors(estimate)
-            etas[position] = etas[position] + reach * sd
-            if falling(spec.family, etas, follow_up(spec)):
-                return (
-                    f"Within three standard deviations of {term} on {term.parameter}, the "
-                    "cumulative hazard falls at some times. Predictions for a new group, and the "
-                    "average over groups, then include curves that are not those of a law.",
-                )
-    return ()
-
-
-def _of_few_groups(spec: Spec) -> tuple[str, int]:
-    grouping = min((term.grouping for term in spec.groups), key=lambda each: each.size)
-    caution = (
-        f"With only {grouping.size} groups of {grouping.name!r}, maximum likelihood understates "
-        "their spread, so the intervals of what differs between them are too narrow; "
-        "prefer fit_bayes."
-    )
-    return caution, grouping.size
-
-
-def _unsettled(spec: MarginalSpec, change: float) -> tuple[str, ...]:
-    if abs(change) < _tolerance(spec, _UNSETTLED):
-        return ()
-    return (
-        f"The quadrature has not settled: more than these {spec.nodes} nodes would change the "
-        f"log-likelihood by {change:.2g}, so the estimates may be biased. Try fewer effects for "
-        "each group, or fit_bayes.",
-    )
-
-
-def _of_few_nodes(at: AtEstimate) -> tuple[str, ...]:
-    """Measure the error of Laplace's method, or of the user's nodes, one grouping at a time."""
-    spec, notes = at.spec, []
-    for level, (groups, slots) in enumerate(at.cells.levels):
-        width = slots.stop - slots.start
-        events = spec.counts.events / groups.size / width
-        better = max(each for each in (1, 2, 3, 4, 5, 9, 15) if each**width <= _MOST_BY_DEFAULT)
-        if better <= spec.nodes or (events >= 10 and spec.counts.rows > 20_000):
-            continue
-        error = at.gain(spec.nodes, level) - at.gain(better, level)
-        # With many events, an error of this size moves no estimate by a fifth of its own.
-        if abs(error) > 0.1 + 0.03 * math.sqrt(groups.size) * (events * width >= 3):
-            pairs = zip(spec.groups, at.cells.terms, strict=True)
-            name = next(term.grouping.name for term, (_, own) in pairs if own.start == slots.start)
-            method = "Laplace's method" if spec.nodes == 1 else f"Quadrature on {spec.nodes} nodes"
-            advice = (
-                "a model with that grouping alone" if len(at.cells.levels) > 1 else "more nodes"
-            )
-            notes.append(
-                f"{method} is biased here: with {spec.counts.events / groups.size:.2g} events in "
-                f"each group of {name!r}, it puts the log-likelihood about {abs(error):.2g} too "
-                f"{'high' if error > 0 else 'low'}, and the standard deviations are in doubt. "
-                f"Check them by {advice}, or by fit_bayes."
-            )
-    return tuple(notes)
+    found = surface.steps[:, loose] @ own / math.sqrt(surface.mean_weight)
+    return np.pad(found, ((0, 0), (0, (~loose).sum())))

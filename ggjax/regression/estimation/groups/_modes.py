@@ -51,12 +51,12 @@ class Modes:
         self.cells = cells = Cells.of(spec)
         self.rows, q = CellRows(spec, frame, cells), cells.share.shape[1]
         self._prior = cells.share[..., None] * np.eye(q)
-        self.onto = np.zeros((len(spec.names), q, q))  # from the coefficients to L
+        onto = np.zeros((len(spec.names), q, q))  # from the coefficients to L
         for term, part, (_, slots) in zip(spec.groups, spec.entry_slices, cells.terms, strict=True):
-            self.onto[part, slots, slots] = term.root(np.eye(part.stop - part.start))
+            onto[part, slots, slots] = term.root(np.eye(part.stop - part.start))
         entries = slice(spec.slices[-1].stop, None)
-        self._origin = np.tensordot(frame.anchor[entries], self.onto[entries], 1)
-        self.turns = np.tensordot(frame.steps.T, self.onto, 1)  # L's derivative in each of z
+        self._origin = np.tensordot(frame.anchor[entries], onto[entries], 1)
+        self.turns = np.tensordot(frame.steps.T, onto, 1)  # L's derivative in each of z
 
     def root_at(self, z: np.ndarray) -> np.ndarray:
         return self._origin + np.tensordot(z, self.turns, 1)
@@ -94,9 +94,9 @@ class Modes:
         return self._own(v, self.rows.values(z, v @ root.T))
 
     def _expanded(self, z: np.ndarray, root: np.ndarray, v: np.ndarray, whole: bool) -> Mode:
-        sums, hessian = self.rows.sums(
-            z, (v @ root.T)[None], np.ones((1, len(v))) if whole else None
-        )
+        """With the derivatives in the coordinates too, if `whole`."""
+        chances = np.ones((1, len(v))) if whole else None
+        sums, hessian = self.rows.sums(z, (v @ root.T)[None], chances)
         value, slope, curvature = Sums(*(each[0] for each in sums))
         precision = self.precision(root, curvature)
         return Mode(z, root, v, self._own(v, value), slope, curvature, hessian, precision)
@@ -134,12 +134,10 @@ class Modes:
             last = most**2 < 10 * _SETTLED
             for _ in range(_MOST_HALVINGS):
                 v = at.v + length[families.index, None] * step
-                rise = (
-                    families.total((trial := self._expanded(at.z, at.root, v, last)).value) - value
-                )
-                if not (
-                    short := rise < np.where(gain < _TRUSTED, -1, length.clip(max=1) * gain / 100)
-                ).any():
+                trial = self._expanded(at.z, at.root, v, last)
+                rise = families.total(trial.value) - value
+                short = rise < np.where(gain < _TRUSTED, -1, length.clip(max=1) * gain / 100)
+                if not short.any():
                     break
                 length[short] /= np.where(rise[short] < -100 * gain[short], 8, 2)
             else:
