@@ -13,6 +13,8 @@ import ggjax
 from ggjax import plots
 from tests.regression.batches.groups import OneWay
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*With only 6 groups")
+
 LABELS = ["$a^$", "_b", "007", "d", "e", "a gauge with a very long name, 2"]
 
 

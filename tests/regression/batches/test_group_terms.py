@@ -9,7 +9,7 @@ from scipy import stats
 import ggjax
 from tests.regression.batches.groups import OneWay, caught
 
-MODELS = {site: OneWay.drawn(range(6), 10, seed) for seed, site in enumerate("ab")}
+MODELS = {site: OneWay.drawn(range(10), 10, seed) for seed, site in enumerate("ab")}
 
 
 @pytest.fixture(scope="module")

@@ -101,6 +101,7 @@ def fits_of_format_4():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*With only 6 groups")
 def test_format_4_still_opens():
     """Never make this file again."""
     with Path(__file__).with_name("format_4.pickle").open("rb") as file:

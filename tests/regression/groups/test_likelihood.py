@@ -132,6 +132,7 @@ def layered():
     ],
 )
 @pytest.mark.usefixtures("no_draws")
+@pytest.mark.filterwarnings("ignore:.*With only 6 groups")
 def test_nested_and_crossed_terms_against_the_normal_closed_form(layered, terms):
     fit = ggjax.fit(f"t ~ x + {terms}", layered, "lognormal")
     y, columns = np.log(layered.t), {"Intercept": np.ones(200), "x": layered.x.to_numpy()}
@@ -196,6 +197,7 @@ def test_laplace_against_glmmtmb(sleep):
 
 
 @pytest.mark.usefixtures("no_draws")
+@pytest.mark.filterwarnings("ignore:.*With only 6 groups")
 def test_few_nodes_on_pairs_are_lme4s_and_are_warned_of(eyes):
     """lme4 2.0.6: a Poisson glmer with the offset log(t) and nAGQ = 3 has this likelihood."""
     formula = "Surv(t, status) ~ treated + (1 | patient)"

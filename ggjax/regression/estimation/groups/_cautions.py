@@ -13,7 +13,7 @@ from ggjax.regression.model._marginal import MarginalSpec
 
 MOST_BY_DEFAULT = 2_500  # points of a quadrature, for each group
 _UNSETTLED = 0.05  # a change in the log-likelihood
-_FEW, _TOO_FEW = 10, 6  # groups; with 6, an intercept's 95% interval covers about 89%
+_FEW = 10  # groups; with 6, an intercept's 95% interval covers about 87%
 
 
 def with_cautions(found: Maximum, at: AtEstimate, change: float | None) -> Maximum:
@@ -21,13 +21,17 @@ def with_cautions(found: Maximum, at: AtEstimate, change: float | None) -> Maxim
     spec, estimate = at.spec, found.coefficients
     notes = found.notes + _on_boundaries(spec, estimate) + _falling(spec, estimate)
     notes += _of_few_nodes(at) if change is None else _unsettled(spec, change)
+    return found._replace(notes=notes + _of_few_groups(spec))
+
+
+def _of_few_groups(spec: MarginalSpec) -> tuple[str, ...]:
     fewest = min((term.grouping for term in spec.groups), key=lambda each: each.size)
-    caution = (
+    if fewest.size >= _FEW:
+        return ()
+    return (
         f"With only {fewest.size} groups of {fewest.name!r}, maximum likelihood understates their "
-        "spread, so the intervals of what differs between them are too narrow; prefer fit_bayes."
+        "spread, so the intervals of what differs between them are too narrow; prefer fit_bayes.",
     )
-    message = f"{found.message} {caution}" if _TOO_FEW <= fewest.size < _FEW else found.message
-    return found._replace(notes=notes + (caution,) * (fewest.size < _TOO_FEW), message=message)
 
 
 def _on_boundaries(spec: MarginalSpec, estimate: np.ndarray) -> tuple[str, ...]:
