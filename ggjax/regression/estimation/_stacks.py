@@ -12,6 +12,12 @@ def vecmat(vectors: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return matvec(matrices.mT, vectors)
 
 
+def between(matrix: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """`matrix @ matrices @ matrix.T`, in one large product and not many small."""
+    flat = matrices.reshape(len(matrices), -1) @ np.kron(matrix, matrix).T
+    return np.asarray(flat.reshape(matrices.shape))
+
+
 def covariance_roots(hessians: np.ndarray, least: float = 1e-13) -> np.ndarray:
     """Each L with L L' the inverse of -hessian; or NaN, unless that is clearly positive definite.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ggjax.regression.estimation._chunks import Frame
-from ggjax.regression.estimation._stacks import covariance_roots, matvec
+from ggjax.regression.estimation._stacks import between, covariance_roots, matvec
 from ggjax.regression.estimation.groups._elimination import Inverses
 from ggjax.regression.estimation.groups._hermite import hermite_rule
 from ggjax.regression.estimation.groups._modes import Mode, Modes
@@ -208,9 +208,10 @@ class Integral:
             lower = np.tril(stretch.mT @ rule.root)
             lower += np.tril(lower, -1).mT
             by_precision -= rule.root @ lower @ rule.root.mT / 2
-        weights, spreads = -L @ by_precision @ L.T, L @ covariances @ L.T
+        weights, spreads = -between(L, by_precision), between(L, covariances)
         in_slots, in_own = self.modes.rows.tilts(mode.z, mode.v @ L.T, weights, spreads)
-        by_root = -2 * (mode.curvature[..., :q] @ L @ by_precision).sum(axis=0)
+        by_root = -2 * np.tensordot(mode.curvature[..., :q], by_precision, (0, 0))
+        by_root = np.einsum("ijkl,jk->il", by_root, L)
         in_entries = np.tensordot(self.modes.turns[p:], by_root, 2)
         in_entries += np.tensordot(in_slots, moves[1], 2)
         return np.append(in_own, in_entries) + np.tensordot(in_slots, moves[0], 2)

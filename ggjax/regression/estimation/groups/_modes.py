@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ggjax.regression.estimation._chunks import Frame
-from ggjax.regression.estimation._stacks import matvec
+from ggjax.regression.estimation._stacks import between, matvec
 from ggjax.regression.estimation.groups._cells import Cells
 from ggjax.regression.estimation.groups._elimination import Crossed, Nested, eliminated
 from ggjax.regression.estimation.groups._rows import CellRows, Sums
@@ -63,7 +63,7 @@ class Modes:
 
     def precision(self, root: np.ndarray, curvature: np.ndarray) -> Nested | Crossed:
         own = curvature[..., : len(root)]
-        return eliminated(self.cells.stages, self._prior - root.T @ own @ root)
+        return eliminated(self.cells.stages, self._prior - between(root.T, own))
 
     def pull(self, mode: Mode, z: np.ndarray) -> np.ndarray:
         """(cells, slots, lines of z): the slope at u = 0, by the expansion about `mode`."""

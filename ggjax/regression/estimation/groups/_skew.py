@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ggjax.regression.estimation._stacks import between
 from ggjax.regression.estimation.groups._modes import Mode, Modes
 
 _GRID = 2 * np.sinh(np.linspace(-3.6, 3.6, 41))  # standard errors
@@ -41,7 +42,7 @@ class Skew(NamedTuple):
         chances = np.exp(-(_KNOTS**2) / 2) * np.gradient(_KNOTS)
         means = quantiles @ chances / chances.sum()
         # The third derivatives say how every grouping's means move, but overstate a great skew.
-        spreads = mode.root @ mode.precision.covariances() @ mode.root.T
+        spreads = between(mode.root, mode.precision.covariances())
         tilt = modes.rows.tilts(mode.z, mode.v @ mode.root.T, spreads / 2, spreads)[0]
         shifts = np.linalg.norm(
             root.mT @ groups.total(tilt @ mode.root)[:, slots, None], axis=(1, 2)
