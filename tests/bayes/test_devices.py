@@ -20,6 +20,7 @@ def on_one_device():
     return on_devices.summary(on_devices.table())
 
 
+@pytest.mark.devices
 def test_several_devices(on_one_device):
     (result,) = run_together([], module=on_devices.__name__)
     assert result["devices"] == 3
@@ -29,6 +30,7 @@ def test_several_devices(on_one_device):
     assert_allclose(result["fit"], on_one_device, rtol=1e-6)
 
 
+@pytest.mark.devices
 def test_two_processes_with_half_the_rows_each(on_one_device):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

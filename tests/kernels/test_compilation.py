@@ -93,6 +93,7 @@ def exported(function, *arguments, platforms=("cuda", "tpu")):
 @pytest.mark.parametrize(
     "name", ["gengamma", "stacy", "genf", "gev", "gpd", "gompertz", "pgw", "expweibull", "spline"]
 )
+@pytest.mark.devices
 def test_every_function_and_gradient_lowers_for_gpu_and_tpu(name):
     law = getattr(ggjax, name)
 
@@ -136,5 +137,6 @@ def test_disable_jit_runs_each_operation_as_it_comes(monkeypatch):
     assert {float(each) for each in seen} == {-2}
 
 
+@pytest.mark.devices
 def test_imports_and_several_devices():
     subprocess.run([sys.executable, Path(__file__).with_name("on_devices.py")], check=True)

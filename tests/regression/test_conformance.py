@@ -66,6 +66,7 @@ def test_the_model_has_each_rows_likelihood(fitted):
     assert_allclose(fit.model.pointwise(fit.coefficients), expected, rtol=1e-8, atol=1e-11)
 
 
+@pytest.mark.devices
 def test_the_models_functions_lower_for_gpu_and_tpu(fitted):
     def everything(model, b):
         asked = model.predict(b, "rmst", times=1), model.predict(b, "median")

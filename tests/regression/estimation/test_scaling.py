@@ -123,6 +123,7 @@ def assert_single_device_answer(result, family):
         assert_allclose(spread, single, rtol=1e-7)
 
 
+@pytest.mark.devices
 def test_several_devices():
     (result,) = run_together([])
     assert result["devices"] == 3
@@ -175,6 +176,7 @@ def test_with_jit_disabled_nothing_runs_compiled():
     assert fit.coefficients.item() == pytest.approx(np.log(3))
 
 
+@pytest.mark.devices
 def test_two_processes_with_half_the_rows_each():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
