@@ -94,9 +94,8 @@ def _sheared(spec: Spec, priors: Priors) -> tuple[Spec, Shear | None]:
 
 
 def _refuse_bent_groups(spec: Spec) -> None:
-    base = spec.family.base
     for term in spec.groups:
-        if base.basis is not None and 0 < spec.position_of(term) < len(base.parameters):
+        if spec.bends_spline(term):
             raise ValueError(
                 f"{term} on {term.parameter} lets a group's spline fall, and fit_bayes samples "
                 "only splines that rise; move the term to the main formula"

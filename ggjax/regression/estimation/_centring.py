@@ -79,6 +79,11 @@ def event_means(spec: Spec, rows: np.ndarray, runs: Runs) -> np.ndarray:
     return means
 
 
+def whole_event_means(spec: Spec) -> np.ndarray:
+    """`event_means` of all the rows, as one run."""
+    return event_means(spec, np.arange(len(spec.data)), Runs.of(np.array([len(spec.data)])))
+
+
 def _places(spec: Spec) -> tuple[int, int] | None:
     """Those of mu and log sigma among the coefficients, if the baseline is a Weibull's."""
     family, base, location = spec.family, spec.family.base, spec.intercept(0)

@@ -68,9 +68,7 @@ def _learnt(spec: Spec, parameter: str, bar: Bar, frailty: bool) -> tuple[GroupT
 
 
 def _refuse_falling(spec: Spec, term: GroupTerm) -> None:
-    base = spec.family.base
-    bends = base.basis is not None and 0 < spec.position_of(term) < len(base.parameters)
-    if bends and gains_from_falling(spec):
+    if spec.bends_spline(term) and gains_from_falling(spec):
         raise ValueError(
             f"{term} on {term.parameter} lets a group's spline fall, from which the likelihood "
             "would gain with delayed entry or background=; move the term to the main formula"

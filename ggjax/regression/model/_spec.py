@@ -183,6 +183,11 @@ class Spec:
     def position_of(self, term: GroupTerm) -> int:
         return self.family.position(term.parameter)
 
+    def bends_spline(self, term: GroupTerm) -> bool:
+        """Whether it is on a spline's slope or bends, where normal effects let some curves fall."""
+        base = self.family.base
+        return base.basis is not None and 0 < self.position_of(term) < len(base.parameters)
+
     def is_constant(self, parameter: int) -> bool:
         """Whether all the rows share it: it has neither covariates nor a group term."""
         grouped = any(self.position_of(term) == parameter for term in self.groups)

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ggjax.regression.design._grouping import Runs
 from ggjax.regression.design._messages import warn
 from ggjax.regression.design._processes import Processes
-from ggjax.regression.estimation._centring import event_means
+from ggjax.regression.estimation._centring import whole_event_means
 from ggjax.regression.estimation._chart import Estimates, Likelihoods, off_boundary
 from ggjax.regression.estimation._draws import STRAYING, Sampler, normal_draws
 from ggjax.regression.estimation._floor import Floor
@@ -63,8 +62,7 @@ class Uncertainty:
     ) -> None:
         if spec.processes.several:  # the others need not be predicting, so they cannot be asked
             spec = dataclasses.replace(spec, processes=Processes(), mesh=None)
-        rows = np.arange(len(spec.data))
-        means = event_means(spec, rows, Runs.of(np.array([len(rows)])))
+        means = whole_event_means(spec)
         self._estimates = Estimates(spec, estimate[None], root[None], means, robust)
         self._spec, self._converged = spec, converged
         self._all_here = spec.counts.rows <= len(spec.data)

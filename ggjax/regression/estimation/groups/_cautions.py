@@ -59,10 +59,10 @@ def _on_boundaries(spec: MarginalSpec, estimate: np.ndarray) -> tuple[str, ...]:
 
 def _falling(spec: MarginalSpec, estimate: np.ndarray) -> tuple[str, ...]:
     """Normal effects on a spline's slope or bends give some groups a curve that falls."""
-    count = len(spec.family.base.parameters)
     for term, members, part in zip(spec.groups, spec.members, spec.entry_slices, strict=True):
-        if spec.family.base.basis is None or not 0 < (position := spec.position_of(term)) < count:
+        if not spec.bends_spline(term):
             continue
+        position = spec.position_of(term)
         sd = np.linalg.norm(members.values.T @ term.frame @ term.root(estimate[part]), axis=1)
         for reach in (-3, 3):
             etas = spec.linear_predictors(estimate)

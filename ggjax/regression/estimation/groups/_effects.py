@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ggjax.regression.design._grouping import Runs
 from ggjax.regression.design._messages import warn
-from ggjax.regression.estimation._centring import Centring, event_means
+from ggjax.regression.estimation._centring import Centring, whole_event_means
 from ggjax.regression.estimation._chart import off_boundary
 from ggjax.regression.estimation._surface import Surface
 from ggjax.regression.estimation.groups._elimination import Crossed, Nested, Noise
@@ -50,8 +49,7 @@ class AtEstimate:
         self.integral = self._surface.executor
         self._modes, self.cells = self.integral.modes, self.integral.modes.cells
         self._mode = self._modes.find(np.zeros(self._surface.size), None)
-        rows = np.arange(len(spec.data))
-        means = event_means(spec, rows, Runs.of(np.array([len(rows)])))
+        means = whole_event_means(spec)
         self._centring = Centring.of(
             spec, self._surface.anchor[None], self._surface.steps[None], means
         )
